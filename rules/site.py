@@ -94,6 +94,10 @@ class Site(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def alarm_topic(self) -> str:
         return f"ventwatch/{self.name}/alarms" if self.alarms.topic is None else self.alarms.topic
 
+    def client_id(self, role: str = "") -> str:
+        """The monitor's name at the broker. Each further connection adds its role."""
+        return "-".join(filter(None, [self.mqtt.client_id or f"ventwatch-{self.name}", role]))
+
     def topic(self, sensor: Sensor) -> str:
         return sensor.topic or f"mine/{self.name}/{sensor.id}"
 

@@ -67,6 +67,11 @@ class AlarmList:
         """It goes up whenever an alarm changes."""
         return self._life.changes
 
+    @property
+    def has_messages_due(self) -> bool:
+        """Whether a channel waits for more alarms before it sends a message."""
+        return self._life.escalation.has_messages_due
+
     def alarms(self) -> list[Alarm]:
         """The most urgent first. It is the same list until an alarm changes, so leave it as it is."""
         return self._life.in_order()

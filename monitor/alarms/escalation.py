@@ -98,6 +98,10 @@ class Escalation:
         self._new: Keys = dict.fromkeys(alarms) if self._channels else {}
         self._ended: list[Alarm] = []
 
+    @property
+    def has_messages_due(self) -> bool:
+        return bool(self._new) or any(channel.waiting for channel in self._channels)
+
     def announce(self, alarm: Alarm) -> None:
         """An alarm has been raised, has come off the shelf, or has got an incident of its own."""
         if self._channels:

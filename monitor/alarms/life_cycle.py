@@ -82,7 +82,7 @@ class LifeCycle:
                 self._note_change(alarm.key, alarm)
         self._site = site
         self._grouper = IncidentGrouper(site, self.alarms, self._save)
-        self._escalation = Escalation(site, self.alarms, self._grouper, self._save)
+        self.escalation = Escalation(site, self.alarms, self._grouper, self._save)
         # Heaps of the times at which to look at an alarm, or an incident, again.
         self._shelf_timers: list[tuple[int, Key]] = []
         self._returned_timers: list[tuple[int, Key]] = []
@@ -111,7 +111,7 @@ class LifeCycle:
 
     def take_news(self) -> AlarmUpdates:
         news = self._news
-        news.messages += self._escalation.end_messages()
+        news.messages += self.escalation.end_messages()
         self._news = AlarmUpdates()
         return news
 
@@ -123,7 +123,7 @@ class LifeCycle:
         for incident in dict.fromkeys(_due(self._recovery_timers, clock)):
             for alarm in self._grouper.split(incident):
                 if alarm.kind not in PROBABILITY_KINDS:  # a forecast is slow to fall after a fault
-                    self._escalation.announce(alarm)
+                    self.escalation.announce(alarm)
 
     def pass_wall_time(self, now: int) -> None:
         for key in _due(self._shelf_timers, now):
@@ -131,7 +131,7 @@ class LifeCycle:
             reason = alarm and policy.why_off_the_shelf(self._site, alarm, now)
             if alarm and reason:
                 self.unshelve(alarm, JournalEntry(now, "unshelved", *key, reason))
-        self._news.messages += self._escalation.due_messages(now)
+        self._news.messages += self.escalation.due_messages(now)
 
     def raise_alarm(self, alarm: Alarm) -> None:
         if self.is_active(alarm.key):
@@ -140,7 +140,7 @@ class LifeCycle:
             alarm = replace(alarm, shelved_until=self.alarms[alarm.key].shelved_until)
         alarm = self._grouper.place(alarm)
         self.move(alarm, JournalEntry(alarm.since, "raised", *alarm.key, f"{alarm.what}. {alarm.why}"))
-        self._escalation.announce(alarm)
+        self.escalation.announce(alarm)
         if self._is_already_acknowledged(alarm):
             text = f"The acknowledgement of incident {alarm.incident} covers it."
             self.move(self.alarms[alarm.key], JournalEntry(alarm.since, "acknowledged", *alarm.key, text))
@@ -152,13 +152,13 @@ class LifeCycle:
             reason = "It is out of service, and the cause may still stand."
         alarm = replace(self.alarms[key], ended=time, end_reason=reason)
         self.move(alarm, JournalEntry(time, event, *key, f"{alarm.what}: {event}. {reason}".strip()))
-        self._escalation.announce_end(alarm)
+        self.escalation.announce_end(alarm)
         if alarm.kind in FAULT_KINDS and self._grouper.explains_any(alarm):
             heapq.heappush(self._recovery_timers, (time + _RECOVERY, alarm.incident))
 
     def unshelve(self, alarm: Alarm, entry: JournalEntry) -> None:
         self.move(replace(alarm, shelved_until=None, escalates_from=None, told=()), entry)
-        self._escalation.announce(alarm)
+        self.escalation.announce(alarm)
 
     def move(self, alarm: Alarm, entry: JournalEntry) -> None:
         """Take an alarm to the stage that the entry's event leads to."""

@@ -10,14 +10,14 @@ the others go past it. It is set aside only if its alarm no longer stands and ot
 
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import msgspec
 
 from monitor.alarms.records import FAULT_KINDS, PRIORITIES
 from monitor.export.notices import since_ended
-from monitor.export.relay import PAUSE, Outbox, Relay
+from monitor.export.relay import IDLE, PAUSE, Outbox, Relay, Rest
 from monitor.export.sender import DoubtfulError, RefusedError, Sender, SendError, TooLargeError
 
 _LONGEST_BACK_OFF = 8  # pauses, for programs
@@ -76,7 +76,15 @@ class _Notice:
 
 
 class NoticeRelay(Relay):
-    def __init__(self, destination: str, sender: Sender, outbox: Outbox, *, pause: float = PAUSE) -> None:
+    def __init__(
+        self,
+        destination: str,
+        sender: Sender,
+        outbox: Outbox,
+        *,
+        pause: float = PAUSE,
+        monotonic: Callable[[], int] = time.monotonic_ns,
+    ) -> None:
         is_for_people = destination.startswith("notify-")
         most_pauses = _LONGEST_BACK_OFF_FOR_PEOPLE if is_for_people else _LONGEST_BACK_OFF
         super().__init__(destination, sender, outbox, pause, most_pauses)
@@ -85,25 +93,31 @@ class NoticeRelay(Relay):
         self._queue: deque[_Notice] = deque()  # those to send, in order
         self._finished: _Notice | None = None  # delivered, and not yet removed from the outbox
         self._is_late = True  # whatever waits at the start has waited through a stop
-        self._next_look = 0.0
+        self._monotonic = monotonic
+        self._next_look = 0
+        self._is_try_due = False  # a rest with refused notices has been taken
 
-    def _work(self) -> None:
+    def _work(self) -> Rest:
+        if self._is_try_due and not self.woken.is_set():
+            self._release_for_a_try()
+        self._is_try_due = False
         if self._finished:
             self._finish(self._finished)
-        if not self._queue or (self._woken.is_set() and time.monotonic() >= self._next_look):
+        if not self._queue or (self.woken.is_set() and self._monotonic() >= self._next_look):
             self._look()
         if self._queue:
             self._send(self._queue[0])
-        elif not self._refused:
-            self.problem = None
-            self._is_late = False
-            self._woken.wait()
-        elif not self._woken.wait(self._next_pause()):
-            self._release_for_a_try()
+            return Rest()
+        if self._refused:
+            self._is_try_due = True
+            return Rest(self._next_pause(), until_woken=True)
+        self.problem = None
+        self._is_late = False
+        return IDLE
 
     def _look(self) -> None:
         """Read the outbox, and put what is to be sent in order."""
-        began = time.monotonic()
+        began = self._monotonic()
         known = self._waiting
         found = self._peek(_LOOK_AHEAD)
         self._waiting = {id: known.get(id) or _Notice.read(id, body) for id, body in found}
@@ -119,7 +133,7 @@ class NoticeRelay(Relay):
         if self._is_late:
             notices = _standing_first(notices)
         self._queue = deque(notice for notice in notices if not notice.is_held)
-        self._next_look = time.monotonic() + 4 * (time.monotonic() - began)
+        self._next_look = self._monotonic() + 4 * (self._monotonic() - began)
 
     def _send(self, notice: _Notice) -> None:
         body = notice.body
@@ -186,11 +200,11 @@ class NoticeRelay(Relay):
         self._waiting.pop(notice.id, None)
         self._refused.pop(notice.id, None)
 
-    def _back_off(self, reason: str, after: float | None) -> None:
-        super()._back_off(reason, after)
+    def _back_off(self, reason: str, after: float | None) -> Rest:
         if not self._is_late:
             self._is_late = True
             self._queue.clear()
+        return super()._back_off(reason, after)
 
 
 def _explain(notice: _Notice) -> str:

@@ -9,7 +9,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from monitor.export.delivery import BATCH_BYTES, Delivery
 from monitor.export.sender import DoubtfulError, RefusedError, RetryError, Sender, TooLargeError
@@ -36,6 +36,16 @@ class Outbox(Protocol):
     def set_aside(self, destination: str, body: bytes, reason: str) -> None: ...
 
 
+class Rest(NamedTuple):
+    """How long a relay waits before its next turn."""
+
+    seconds: float | None = 0.0  # None is for ever
+    until_woken: bool = False  # a new body cuts it short
+
+
+IDLE = Rest(None, until_woken=True)
+
+
 class Relay(ABC):
     """The thread's loop and its back-off. `run` blocks, and other threads call the rest.
 
@@ -52,40 +62,44 @@ class Relay(ABC):
         self._pause = pause
         self._pauses = 1  # in the next back-off
         self._most_pauses = most_pauses
-        self._woken = threading.Event()
+        self.woken = threading.Event()
         self._stopped = threading.Event()
 
     def wake(self) -> None:
         """Say that a body was committed. It does not cut a back-off short."""
-        self._woken.set()
+        self.woken.set()
 
     def stop(self) -> None:
         """`run` returns at once, or when a request that is under way ends."""
         self._stopped.set()
-        self._woken.set()
+        self.woken.set()
 
     def run(self) -> None:
         while not self._stopped.is_set():
-            try:
-                self._work()
-            except RetryError as error:
-                self._back_off(error.reason, error.after)
-            except UnavailableError as error:
-                self._back_off(f"The outbox cannot be used: {error}", None)
+            rest = self.take_turn()
+            (self.woken if rest.until_woken else self._stopped).wait(rest.seconds)
+
+    def take_turn(self) -> Rest:
+        try:
+            return self._work()
+        except RetryError as error:
+            return self._back_off(error.reason, error.after)
+        except UnavailableError as error:
+            return self._back_off(f"The outbox cannot be used: {error}", None)
 
     @abstractmethod
-    def _work(self) -> None:
-        """Take the next step, or wait for something to do."""
+    def _work(self) -> Rest:
+        """Take the next step."""
 
     def _peek(self, max_bytes: int) -> list[tuple[int, bytes]]:
-        self._woken.clear()  # before looking, so that no call of `wake` is missed
+        self.woken.clear()  # before looking, so that no call of `wake` is missed
         if self._stopped.is_set():
-            self._woken.set()
+            self.woken.set()
         return self._outbox.peek(self._destination, max_bytes)
 
-    def _back_off(self, reason: str, after: float | None) -> None:
+    def _back_off(self, reason: str, after: float | None) -> Rest:
         self.problem = reason
-        self._stopped.wait(max(self._next_pause(), after or 0))
+        return Rest(max(self._next_pause(), after or 0))
 
     def _next_pause(self) -> float:
         pause = self._pause * self._pauses
@@ -101,21 +115,21 @@ class OutboxRelay(Relay):
         self._ids: list[int] = []  # of the bodies in that delivery
         self._size = 0
 
-    def _work(self) -> None:
+    def _work(self) -> Rest:
         if self._delivery is None:
-            self._start_batch()
-        elif not self._delivery.done:
+            return self._start_batch()
+        if not self._delivery.done:
             self._delivery.advance()
             self._note_success()
-        if self._delivery and self._delivery.done:  # at once, so that a stop does not make it go twice
-            self._finish_batch(self._delivery)
+        if self._delivery.done:  # at once, so that a stop does not make it go twice
+            return self._finish_batch(self._delivery)
+        return Rest()
 
-    def _start_batch(self) -> None:
+    def _start_batch(self) -> Rest:
         items = self._peek(self._limit if self._sender.batches else 1)
         if not items:
             self.problem = None
-            self._woken.wait()
-            return
+            return IDLE
         items = items if self._sender.batches else items[:1]
         body = b"".join(body for _, body in items)
         self._ids = [id for id, _ in items]
@@ -123,8 +137,9 @@ class OutboxRelay(Relay):
         self._delivery = Delivery(
             self._sender, body, self._limit, later=self._later, send_next=self._send_next
         )
+        return Rest()
 
-    def _finish_batch(self, delivery: Delivery) -> None:
+    def _finish_batch(self, delivery: Delivery) -> Rest:
         if delivery.refused:
             self._outbox.set_aside(self._destination, b"".join(delivery.refused), delivery.reason)
             delivery.refused.clear()
@@ -133,7 +148,8 @@ class OutboxRelay(Relay):
         self._limit = delivery.limit
         self._note_success()
         if self._sender.batches and self._is_caught_up():
-            self._stopped.wait(self._pause)  # let points gather
+            return Rest(self._pause)  # let points gather
+        return Rest()
 
     def _note_success(self) -> None:
         self.problem = None

@@ -1,7 +1,6 @@
 """Runs the engine and the alarm list, and commits each input with its results in one transaction."""
 
 import logging
-import time
 from collections.abc import Iterator
 from functools import partial
 from typing import cast
@@ -18,6 +17,7 @@ from monitor.engine.migration import plan_migration
 from monitor.engine.results import AlarmEvents, AlarmKind, ClosedSteps, Outcome
 from monitor.export.notices import outbox_items
 from monitor.export.points import Points
+from monitor.service.host import Host
 from monitor.service.intake import missed_readings
 from monitor.service.store_worker import StoreWorker
 from monitor.store.checkpoint import Checkpoint, Position, copy_arrays, encode_site
@@ -35,7 +35,7 @@ from monitor.store.store import Commit, Retired, Store, Task
 from rules.errors import InputError
 from rules.readings import Origin, Readings
 from rules.site import Site
-from rules.times import HOUR, MINUTE, NEVER
+from rules.times import HOUR, MINUTE, NEVER, SECOND
 
 log = logging.getLogger("ventwatch")
 
@@ -46,7 +46,7 @@ _GAP_AFTER_LOG = MINUTE  # past this, a change may have been missed between the 
 _REPLAY_RATIO = 40  # a checkpoint is due when the inputs since the last took this many times as long as it
 _LEAST_REPLAY = 2.0  # seconds
 _CHECKPOINT_GUESS = 3e-5  # seconds for each asset
-_AFTER_STEPS = 2.0  # seconds
+_AFTER_STEPS = 2 * SECOND
 _MOST_INPUT_BYTES = 2**27
 _MOST_UNSTORED_ENTRIES = 100_000
 _IDLE_COMMIT = MINUTE  # the longest time with no commit, so that a later start knows how long it was stopped
@@ -64,7 +64,8 @@ class DurableEngine:
     alarm_list: AlarmList
     position: Position
 
-    def __init__(self, site: Site, store: Store, now: int) -> None:
+    def __init__(self, site: Site, store: Store, now: int, host: Host | None = None) -> None:
+        self._host = host or Host()
         self.worker = StoreWorker(store)
         self.fallback_engine: Engine | None = None
         self.changes = 0  # of state, since this was made
@@ -79,7 +80,7 @@ class DurableEngine:
         self._replay_cost = 0.0  # the processor's seconds that those inputs took
         self._committed_at = now
         self._pruned_at = 0
-        self._steps_closed_at = 0.0
+        self._steps_closed_at = 0
         self._recover(site)
         self.adopt(site, now)
         self._checkpoint_cost = len(site.assets) * _CHECKPOINT_GUESS  # until one has been measured
@@ -239,17 +240,17 @@ class DurableEngine:
                 if self._points:
                     self._points.resume(self.engine.standing_alarms())
                 self.engine.on_steps = self._keep_unwritten_steps
-            began = time.thread_time()
+            began = self._host.processor_time()
             for each in inputs:
                 self._apply(each)
-            self._replay_cost = time.thread_time() - began
+            self._replay_cost = self._host.processor_time() - began
 
     def _do(self, step: Input, readings: Readings | None = None) -> None:
-        began = time.thread_time()
+        began = self._host.processor_time()
         for outcome in self._apply(step, readings):
             self._keep(outcome)
         self._pending.inputs.append(step)
-        self._replay_cost += time.thread_time() - began
+        self._replay_cost += self._host.processor_time() - began
 
     def _apply(self, step: Input, readings: Readings | None = None) -> list[Outcome]:
         """`readings` are those of a `Feed`, if the caller has them at hand."""
@@ -310,7 +311,7 @@ class DurableEngine:
         job = partial(_write_steps, self._store, self._history_writer, self._points, closed, until)
         self.worker.add_steps(job, size)
         self._pending.closes_steps = True
-        self._steps_closed_at = time.monotonic()
+        self._steps_closed_at = self._host.monotonic()
 
     def _keep_unwritten_steps(self, closed: ClosedSteps) -> None:
         if self._end_of(closed) > self._store.steps_written:
@@ -390,7 +391,7 @@ class DurableEngine:
     def _is_checkpoint_due(self) -> bool:
         """Closing a step and copying the arrays are the loop's two longest pauses, so they are kept apart."""
         most_cost = max(_LEAST_REPLAY, _REPLAY_RATIO * self._checkpoint_cost)
-        if time.monotonic() - self._steps_closed_at < _AFTER_STEPS:
+        if self._host.monotonic() - self._steps_closed_at < _AFTER_STEPS:
             most_cost *= 2
         is_due = self._replay_cost > most_cost or self._input_bytes > _MOST_INPUT_BYTES
         return is_due and not self.worker.has_upkeep
@@ -404,9 +405,9 @@ class DurableEngine:
         self._after_checkpoint()
 
     def _write_checkpoint(self, checkpoint: Checkpoint, encoded_site: bytes) -> Task:
-        began = time.thread_time()
+        began = self._host.processor_time()
         yield from self._store.write_checkpoint(checkpoint, encoded_site)
-        self._checkpoint_cost = time.thread_time() - began
+        self._checkpoint_cost = self._host.processor_time() - began
 
     def _after_checkpoint(self) -> None:
         self._replay_cost = 0.0

@@ -10,16 +10,14 @@ broker may have dropped some of them, so the fallback keeps the latest messages 
 """
 
 import copy
-import time
 from collections import Counter, deque
 
-from monitor.ingest.mqtt.address import broker_url
 from monitor.ingest.mqtt.framing import Message
-from monitor.ingest.mqtt.link import Link
 from monitor.ingest.payloads.decoder import Decoder
 from monitor.service.clock import LinkState, LiveClock
 from monitor.service.durable_engine import DurableEngine
-from monitor.service.intake import MOST_MESSAGES, Received, client_id, missed_readings
+from monitor.service.host import Host
+from monitor.service.intake import MOST_MESSAGES, Received, missed_readings
 from rules.readings import Readings
 from rules.times import SECOND
 
@@ -36,12 +34,12 @@ _MOST_REMEMBERED = 100_000
 class Fallback:
     """Making one opens the second subscription. The copy of the engine is made by `start`."""
 
-    def __init__(self, durable: DurableEngine, decoder: Decoder) -> None:
+    def __init__(self, durable: DurableEngine, decoder: Decoder, host: Host) -> None:
         site = durable.engine.site
         self._durable = durable
         self._decoder = Decoder(site, previous=decoder)
-        name = client_id(site, "fallback")
-        self.link = Link(site.mqtt, broker_url(site.mqtt), name, self._decoder.filters, persistent=False)
+        self._host = host
+        self.link = host.open_link(site, "fallback", self._decoder.filters)
         self.kept = KeptMessages()
         self._clock: LiveClock | None = None
         self._earlier_connects = 0
@@ -62,7 +60,7 @@ class Fallback:
         """Once the second subscription is open, the engine first takes what was sent before that."""
         if not self.link.connected or self._durable.position.after_log:
             return False
-        now = time.monotonic_ns()
+        now = self._host.monotonic()
         self._opened_at = self._opened_at or now
         waited = now - self._opened_at
         return waited > _LONGEST_OVERLAP or (is_queue_drained and waited > _SHORTEST_OVERLAP)
@@ -96,7 +94,7 @@ class Fallback:
             self._connects = link.connects
             batches.insert(0, missed_readings(engine.site, wall))
         self._durable.report_fallback(engine.feed(Readings.join(batches), wall=wall))
-        self._clock.see(engine.newest, wall, time.monotonic_ns(), has_stamps=engine.has_stamps)
+        self._clock.see(engine.newest, wall, self._host.monotonic(), has_stamps=engine.has_stamps)
         present = self._clock.present(wall)
         if present is not None:
             self._durable.report_fallback(engine.advance(present))

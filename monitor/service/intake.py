@@ -1,6 +1,5 @@
 """Takes messages from the broker and turns them into readings."""
 
-import time
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -8,12 +7,12 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from monitor.ingest.mqtt.address import broker_url
 from monitor.ingest.mqtt.framing import Message
-from monitor.ingest.mqtt.link import Link, wait
+from monitor.ingest.mqtt.link import Link
 from monitor.ingest.payloads.decoder import Decoder
 from monitor.ingest.payloads.tally import RejectedMessages
 from monitor.service.clock import LinkState
+from monitor.service.host import Host
 from monitor.service.pacing import Pacer
 from rules.assets import Sensor
 from rules.readings import Origin, Readings
@@ -34,10 +33,6 @@ class Received(NamedTuple):
     content: Message | Readings
 
 
-def client_id(site: Site, role: str = "") -> str:
-    return "-".join(filter(None, [site.mqtt.client_id or f"ventwatch-{site.name}", role]))
-
-
 def missed_readings(site: Site, now: int) -> Readings:
     """News for the engine that changes may have been missed. The other sensors go stale by themselves."""
     rows = [row for row, each in enumerate(site.sensors) if each.stale_after == NEVER and not each.sparkplug]
@@ -45,11 +40,10 @@ def missed_readings(site: Site, now: int) -> Readings:
 
 
 class Intake:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, host: Host) -> None:
         self.decoder = Decoder(site)
-        self.link = Link(
-            site.mqtt, broker_url(site.mqtt), client_id(site), self.decoder.filters, persistent=True
-        )
+        self.link = host.open_link(site, "", self.decoder.filters)
+        self._host = host
         self.messages = 0
         self.is_level = True  # the last round had to wait for its messages, so none can have been queued
         self.queue_is_suspect = False  # the broker may have dropped messages from the end of our queue
@@ -85,17 +79,17 @@ class Intake:
         self.count_unmatched()
 
     def wait(self, timeout: float, links: list[Link]) -> None:
-        began = time.monotonic_ns()
+        began = self._host.monotonic()
         pause = self._pacer.pause(began)
         if pause:
-            time.sleep(pause)
-        wait(links, timeout)
-        self._waited = time.monotonic_ns() - began
+            self._host.sleep(pause)
+        self._host.wait(links, timeout)
+        self._waited = self._host.monotonic() - began
 
     def receive(self) -> list[Message]:
         """One round's messages."""
         messages = self.link.receive(self._limit)
-        self._pacer.note_round(len(messages), self.link.connects, time.monotonic_ns())
+        self._pacer.note_round(len(messages), self.link.connects, self._host.monotonic())
         self.is_level = self._waited > _IDLE and not self._pacer.was_full
         self.messages += len(messages)
         # A socket gives a backlog in parts that may be smaller than the limit, but with no wait between them.
@@ -175,7 +169,7 @@ class Intake:
             self._sparkplug.link.close()
             self._sparkplug = None
         if not self._sparkplug and any(sensor.sparkplug for sensor in site.sensors):
-            self._sparkplug = _Sparkplug(site)
+            self._sparkplug = _Sparkplug(site, self._host)
 
 
 class _Sparkplug:
@@ -185,7 +179,7 @@ class _Sparkplug:
     sensors are added to the site or taken from it.
     """
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, host: Host) -> None:
         from monitor.ingest.sparkplug.decoder import SparkplugDecoder  # protobuf, which most sites do without
 
         self._definitions = _sparkplug_definitions(site)
@@ -194,8 +188,7 @@ class _Sparkplug:
         self.decoder = SparkplugDecoder(
             msgspec.structs.replace(site, sensors=sensors, groups=(), gateways=())
         )
-        name = client_id(site, "sparkplug")
-        self.link = Link(site.mqtt, broker_url(site.mqtt), name, self.decoder.filters, persistent=False)
+        self.link = host.open_link(site, "sparkplug", self.decoder.filters)
         self._session: int | None = -1  # anything that was known before this link is in doubt
 
     def carry_on(self, site: Site) -> bool:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from monitor.export.metrics import CONTENT_TYPE, Metrics
 from monitor.ingest.mqtt.embedded import EmbeddedBroker
+from monitor.service.host import Host
 from monitor.service.live_api import LiveMonitorApi
 from monitor.service.loop import Loop
 from monitor.service.supervisor import Supervisor
@@ -82,7 +83,7 @@ def run_monitor(
         broker = EmbeddedBroker(site.mqtt.embedded_port) if site.mqtt.url is None else None
         if broker:
             stack.enter_context(broker)
-        loop = Loop(site, store, supervisor, stack)
+        loop = Loop(site, store, supervisor, stack, Host())
         monitor_api = LiveMonitorApi(loop, network)
         metrics = Metrics(monitor_api)
         web = WebServer(monitor_api, metrics.render, CONTENT_TYPE, site.web, listen, store.path.parent)

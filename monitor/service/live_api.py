@@ -38,7 +38,7 @@ class _CachedSnapshot(NamedTuple):
     moves: int
     changes: int
     news_count: int
-    taken_at: float
+    taken_at: int
     cost: float
 
     def is_usable(self, loop: Loop) -> bool:
@@ -47,7 +47,7 @@ class _CachedSnapshot(NamedTuple):
             return False
         is_steady = self.changes == durable.changes
         keeps_for = min(_REUSE_RATIO * self.cost, _OLDEST) if is_steady else self.cost
-        return self.moves == loop.moves or time.monotonic() < self.taken_at + keeps_for
+        return self.moves == loop.moves or loop.host.monotonic() < self.taken_at + keeps_for * SECOND
 
 
 class LiveMonitorApi:
@@ -72,7 +72,7 @@ class LiveMonitorApi:
 
     def health(self) -> Health:
         health = self._loop.health_checker.health
-        idle = time.monotonic_ns() - self._loop.ticked_at
+        idle = self._loop.host.monotonic() - self._loop.ticked_at
         if idle < _STUCK:
             return health
         text = f"Nothing has been read for {idle // SECOND} s. If that goes on, check the disk and restart."
@@ -160,11 +160,11 @@ class LiveMonitorApi:
         loop = self._loop
         durable = loop.durable
         if not (self._cached and self._cached.is_usable(loop)):
-            began = time.thread_time()
+            began = loop.host.processor_time()
             snapshot = durable.live_engine.snapshot()
-            cost = time.thread_time() - began
+            cost = loop.host.processor_time() - began
             self._cached = _CachedSnapshot(
-                snapshot, loop.moves, durable.changes, durable.news_count, time.monotonic(), cost
+                snapshot, loop.moves, durable.changes, durable.news_count, loop.host.monotonic(), cost
             )
         return self._cached.snapshot
 

@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from contextlib import ExitStack, closing
 
 import msgspec
@@ -15,6 +14,7 @@ from monitor.service.clock import LiveClock, WallClock, is_live
 from monitor.service.durable_engine import DurableEngine
 from monitor.service.fallback import MOST_BYTES, Fallback
 from monitor.service.health_checker import HealthChecker
+from monitor.service.host import Host
 from monitor.service.intake import MOST_MESSAGES, Intake, Received
 from monitor.service.outputs import Outputs
 from monitor.service.supervisor import Supervisor
@@ -36,27 +36,31 @@ _LONG_ABSENCE = 10 * MINUTE  # after this long away, the broker's queue is not t
 class Loop:
     """`lock` is held through each round's work. Others take it to use `durable`."""
 
-    def __init__(self, site: Site, store: Store, supervisor: Supervisor, stack: ExitStack) -> None:
+    def __init__(
+        self, site: Site, store: Store, supervisor: Supervisor, stack: ExitStack, host: Host
+    ) -> None:
+        self.host = host
         self.lock = threading.Lock()
         self.store = store
         self.changes = ChangeCounter()
         self.moves = 0  # rises whenever the engine may have changed
         self._supervisor = supervisor
-        self._outputs = Outputs(site, store.outbox)
+        self.outputs = Outputs(site, store.outbox, host)
+        self._metrics: Metrics | None = None  # until the threads are started
         with opening(store.path):
-            self.durable = DurableEngine(site, store, time.time_ns())
-        self.intake = stack.enter_context(closing(Intake(site)))
+            self.durable = DurableEngine(site, store, host.system_time(), host)
+        self.intake = stack.enter_context(closing(Intake(site, host)))
         self._fallback: Fallback | None = None
         stack.callback(self._close_fallback)
         stack.callback(self.durable.worker.stop)
 
         engine = self.durable.engine
-        now = time.monotonic_ns()
+        now = self.host.monotonic()
         is_new = store.database.is_new
         past = "is new, so nothing is known yet" if is_new else "carries on from where it stopped"
         log.info("store: %s %s.", store.path, past)
         self._wall_clock = WallClock(engine.clock or 0, now)
-        self.wall = self._wall_clock.read(time.time_ns(), now, engine.clock or 0)
+        self.wall = self._wall_clock.read(self.host.system_time(), now, engine.clock or 0)
         arrived = self.durable.position.arrived
         was_live = arrived > 0 and is_live(site, engine.newest, arrived)
         self._clock = LiveClock(site, engine.newest, now - max(self.wall - arrived, 0), was_live=was_live)
@@ -67,6 +71,7 @@ class Loop:
         self._connects = 0
         self._gaps = 0
         self._shown: object = None
+        self._start_outputs()
         self.commit()
 
     def start_threads(self, metrics: Metrics) -> None:
@@ -85,7 +90,7 @@ class Loop:
     def commit(self, *, checkpoint: bool = False) -> bool:
         """Call it under `lock`. While the store is failing, notices go out from memory."""
         checker = self.health_checker
-        now = time.monotonic_ns()
+        now = self.host.monotonic()
         was_failing = checker.store_problem is not None
         if checkpoint or not was_failing or now >= self._retry_at:
             self._retry_at = now + _RETRY_STORE
@@ -114,7 +119,7 @@ class Loop:
         old = self.durable.engine.site
         kept = [name for name in ("mqtt", "web") if getattr(old, name) != getattr(site, name)]
         site = msgspec.structs.replace(site, mqtt=old.mqtt, web=old.web)
-        outputs = Outputs(site, self.store.outbox)
+        outputs = Outputs(site, self.store.outbox, self.host)
         with self.lock:
             self.durable.adopt(site, self.wall)
             self.intake.adopt(site)
@@ -122,8 +127,8 @@ class Loop:
             self.moves += 1
             self._note("The site file was read again.")
             self.commit()
-        self._outputs.stop()
-        self._outputs = outputs
+        self.outputs.stop()
+        self.outputs = outputs
         self._start_outputs()
         tables = " and ".join(f"[{name}]" for name in kept)
         self.health_checker.site_problem = (
@@ -135,11 +140,12 @@ class Loop:
         with self.lock:
             if self.commit(checkpoint=True):
                 self.intake.acknowledge()
-        self._outputs.stop()
+        self.outputs.stop()
 
     def _start_outputs(self) -> None:
-        self.store.outbox.on_added = self._outputs.wake
-        self._outputs.start(self._supervisor, self._metrics)
+        self.store.outbox.on_added = self.outputs.wake
+        if self._metrics:
+            self.outputs.start(self._supervisor, self._metrics)
 
     def _run_usual_round(self) -> None:
         intake = self.intake
@@ -160,7 +166,7 @@ class Loop:
         self._listened += clock.hear(intake.link_state())
         with self.lock:
             self._feed(readings, backlog=clock.is_held)
-            now = time.monotonic_ns()
+            now = self.host.monotonic()
             clock.see(durable.engine.newest, self.wall, now, has_stamps=durable.engine.has_stamps)
             if intake.is_level:
                 self.health_checker.level_at = now
@@ -178,7 +184,7 @@ class Loop:
         """The engine goes on in memory until the second subscription is open, or the bound is reached."""
         durable = self.durable
         if self._fallback is None:
-            self._fallback = Fallback(durable, self.intake.decoder)
+            self._fallback = Fallback(durable, self.intake.decoder, self.host)
             self.health_checker.fallback_link = self._fallback.link
         fallback = self._fallback
         fallback.kept.note_taken(messages, self.wall)
@@ -201,7 +207,7 @@ class Loop:
             else:
                 intake.link.receive(0)  # which keeps it alive
                 fallback.kept.queue_is_unreadable()
-            now = time.monotonic_ns()
+            now = self.host.monotonic()
             self.health_checker.level_at = now
             if now - self.ticked_at >= _TICK:
                 self._tick(now)
@@ -238,7 +244,7 @@ class Loop:
 
     def _read_wall_clock(self) -> None:
         clock = self.durable.live_engine.clock or 0
-        self.wall = self._wall_clock.read(time.time_ns(), time.monotonic_ns(), clock)
+        self.wall = self._wall_clock.read(self.host.system_time(), self.host.monotonic(), clock)
 
     def _feed(self, readings: Readings, *, backlog: bool) -> None:
         durable = self.durable
@@ -246,7 +252,7 @@ class Loop:
             readings = readings[readings.origin != Origin.MISSED]  # there is no live state to doubt
         unmatched = self.intake.count_unmatched()
         if len(readings) or unmatched:
-            system_time = time.time_ns()
+            system_time = self.host.system_time()
             if system_time < (durable.engine.clock or 0) - _SET_BACK:
                 durable.forget_stamps(system_time)
             durable.feed(readings, self.wall, backlog=backlog, unmatched=unmatched)
@@ -276,8 +282,8 @@ class Loop:
         alarm_list.pass_time(self.wall, engine.clock or 0, engine.values, engine.last_seen)
 
     def _examine(self, now: int) -> None:
-        wall_error = (self.durable.live_engine.clock or 0) - time.time_ns()
-        self.health_checker.examine(self._outputs, now, wall_error)
+        wall_error = (self.durable.live_engine.clock or 0) - self.host.system_time()
+        self.health_checker.examine(self.outputs, now, wall_error)
         self.ticked_at = now
 
     def _announce_changes(self) -> None:
@@ -302,7 +308,7 @@ class Loop:
         listened = max(position.listened, position.arrived)
         since = format_instant(listened // SECOND * SECOND)
         if is_first and not has_gap and self.store.database.is_new:
-            self._note(self.health_checker.note_unexpected_session(time.monotonic_ns()))
+            self._note(self.health_checker.note_unexpected_session(self.host.monotonic()))
         elif listened and has_gap:
             cause = (
                 "Another client took our session" if link.session_present else "The broker kept no session"
