@@ -8,6 +8,7 @@ import pytest
 
 from monitor.export.metrics import Metrics
 from monitor.service.clock import LinkState, LiveClock, WallClock
+from monitor.service.host import Host
 from monitor.service.live_api import LiveMonitorApi
 from monitor.service.loop import Loop
 from monitor.service.pacing import Pacer
@@ -27,7 +28,7 @@ class LoopInThread:
         self.error = 0
         self.true_time = time.time_ns
         monkeypatch.setattr(time, "time_ns", lambda: self.true_time() + self.error)
-        self.loop = Loop(site, store, Supervisor(), stack)
+        self.loop = Loop(site, store, Supervisor(), stack, Host())
         self.monitor_api = LiveMonitorApi(self.loop, None)
         self.run_until(lambda: self.monitor_api.health().connected)
 
