@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ class Columns:
     DTYPES: ClassVar[tuple[type, ...]]
 
     @classmethod
+    @cache
     def empty(cls) -> Self:
         return cls(*(np.empty(0, dtype) for dtype in cls.DTYPES))
 

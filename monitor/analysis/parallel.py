@@ -21,8 +21,8 @@ from monitor.analysis.site_group import SiteGroup
 from monitor.analysis.site_parts import SitePart, concatenate_steps, join_saved, join_steps, select_assets
 from monitor.engine.arrays import Bools, Floats, Ints, firsts
 from monitor.engine.engine import Engine
-from monitor.engine.irregular import OUTCOMES
 from monitor.engine.results import AlarmEvents, Changes, ClosedSteps, Outcome, Values
+from monitor.engine.sensor.sensors import OUTCOMES
 from monitor.engine.steps import idle_after
 from rules.calibration import Calibration
 from rules.readings import Origin, Readings
@@ -78,7 +78,7 @@ class ParallelAnalysis(Analysis):
         saves = [worker.engine.take().save() for worker in self._workers]
         saved = join_saved(self._site, self._parts, saves)
         for outcome in OUTCOMES:
-            key = f"admission.{outcome}"
+            key = f"present.{outcome}"
             of_clock_sensors = self._splitter.clock_readings[outcome] * len(saves)
             saved[key] = np.asarray(sum(each[key] for each in saves) - of_clock_sensors)
         self._site_group.save_into(saved)

@@ -1,14 +1,16 @@
-"""Holds alarms back during maintenance: one stands while its latch is on and its asset is not paused."""
+"""Holds alarms back during maintenance: one stands while its latch is on and its asset is not silenced."""
 
 from bisect import bisect_left
 
 import numpy as np
 
-from monitor.engine.arrays import Ints, carry, lasts, tally
-from monitor.engine.debouncers import Flips
+from monitor.engine.arrays import Ints, lasts
+from monitor.engine.latches import STARTS_AGAIN, STAYS, TURNS_OFF, Flips
 from monitor.engine.maintenance import MaintenanceWindows
 from monitor.engine.memory import SavedPart
 from monitor.engine.results import AlarmEvent, AlarmEvents
+
+_CLEARED, _RAISED, _PAUSED, _WITHDRAWN = (int(event) for event in AlarmEvent)
 
 
 class AlarmGate(SavedPart):
@@ -18,30 +20,31 @@ class AlarmGate(SavedPart):
         """All arrays are (assets, kinds)."""
         self._windows = windows
         self._kinds = shape[1]
-        self.wanted = np.zeros(shape, np.int64)  # 1 while the latch is on
+        self.wanted = np.zeros(shape, bool)  # the latch is on
         self.standing = np.zeros(shape, bool)
         self.judged = np.full(shape, -1)  # the last instant looked at
-        self.since = np.full(shape, -1)  # of the last event, and what was behind it
-        self.value = np.full(shape, np.nan)
+        self.since = np.full(shape, -1)  # of the last event
+        self.value = np.full(shape, np.nan)  # behind the latch's last flip
         self.watermark = -1
 
     def pass_on(self, flips: Flips, watermark: int) -> AlarmEvents:
         """A sensor's flips run ahead of `watermark`, and take with them the window edges that they pass."""
-        edges = self._windows.edges
-        reach = max(watermark - 1, int(flips.time.max(initial=-1)))
-        edges = edges[bisect_left(edges, self.watermark) : bisect_left(edges, reach + 1)]
+        edges = self._windows.edges_in_event_time()
+        if edges:
+            reach = max(watermark - 1, int(flips.time.max(initial=-1)))
+            edges = edges[bisect_left(edges, self.watermark) : bisect_left(edges, reach + 1)]
         self.watermark = watermark
         if not edges:
-            return self._judge(flips, Flips.empty())
+            return self._judge(flips)
         reached = np.where(self.wanted.ravel(), watermark - 1, -1)
-        np.maximum.at(reached, flips.debouncer, np.maximum(flips.time, watermark - 1))
-        debouncer, edge = ((self.judged.reshape(-1, 1) < edges) & (reached[:, None] >= edges)).nonzero()
-        return self._judge(flips, _looks(debouncer, np.array(edges)[edge]))
+        np.maximum.at(reached, flips.latch, np.maximum(flips.time, watermark - 1))
+        latch, edge = ((self.judged.reshape(-1, 1) < edges) & (reached[:, None] >= edges)).nonzero()
+        return self._judge(Flips.join([_looks(latch, np.array(edges)[edge]), flips]))
 
     def reconsider(self, time: int) -> AlarmEvents:
         """Look at every alarm again, because the windows have changed."""
-        debouncer = np.flatnonzero(self.wanted)
-        return self._judge(Flips.empty(), _looks(debouncer, np.full(len(debouncer), time)))
+        latch = np.flatnonzero(self.wanted)
+        return self._judge(_looks(latch, np.full(len(latch), time)))
 
     def raised(self) -> AlarmEvents:
         asset, kind = self.standing.nonzero()
@@ -50,29 +53,44 @@ class AlarmGate(SavedPart):
             asset, self.since[asset, kind], kind.astype(np.int8), event, self.value[asset, kind]
         )
 
-    def _judge(self, flips: Flips, looks: Flips) -> AlarmEvents:
-        if not len(both := Flips.join([looks, flips])):
+    def _judge(self, flips: Flips) -> AlarmEvents:
+        """The flips of one instant are taken together, so that no alarm appears that never stood."""
+        if not len(flips):
             return AlarmEvents.empty()
-        judged = self.judged.reshape(-1)
-        time = np.maximum(both.time, judged[both.debouncer])
-        change = np.concatenate([np.zeros(len(looks), np.int64), np.where(flips.on, 1, -1)])
-        rows, wanted = tally(both.debouncer, time, change, self.wanted.reshape(-1))
-        debouncer = both.debouncer[rows]
-        time = time[rows]
-        value = both.value[rows]
-        carry(time, debouncer, judged)
+        times = np.maximum(flips.time, self.judged.reshape(-1)[flips.latch])
+        order = np.lexsort((times, flips.latch))
+        flips = flips[order]
+        times = times[order]
+        assets, kinds = np.divmod(flips.latch, self._kinds)
+        is_last_at_instant = lasts(flips.latch) | lasts(times)
+        columns = assets, kinds, times, flips.flip, flips.value, is_last_at_instant
+        rows = zip(*(c.tolist() for c in (*columns, self._windows.silenced(assets, times))), strict=True)
 
-        asset, kind = np.divmod(debouncer, self._kinds)
-        stands = (wanted > 0) & ~self._windows.paused(asset, time)
-        event = np.select([stands, wanted > 0], [AlarmEvent.RAISED, AlarmEvent.PAUSED], AlarmEvent.CLEARED)
-        events = AlarmEvents(asset, time, kind.astype(np.int8), event.astype(np.int8), value)
-        events = events[stands != carry(stands, debouncer, self.standing.reshape(-1))]
-        last = events[lasts(events.asset * self._kinds + events.kind)]
-        self.since[last.asset, last.kind] = last.time
-        self.value[last.asset, last.kind] = last.value
-        return events
+        events = []
+        for asset, kind, time, flip, value, is_last, is_silenced in rows:
+            alarm = asset, kind
+            self.judged[alarm] = time
+            if flip != STAYS:
+                self.wanted[alarm] = flip != TURNS_OFF
+                self.value[alarm] = value
+            happened = self._events(alarm, flip, is_silenced) if is_last or flip == STARTS_AGAIN else ()
+            for event in happened:
+                events.append((asset, time, kind, event, self.value.item(alarm)))
+                self.standing[alarm] = event == _RAISED
+                self.since[alarm] = time
+        return AlarmEvents.from_tuples(events)
+
+    def _events(self, alarm: tuple[int, int], flip: int, is_silenced: bool) -> tuple[int, ...]:
+        stood = self.standing.item(alarm)
+        if not self.wanted.item(alarm):
+            return (_CLEARED,) if stood else ()
+        if is_silenced:
+            return (_PAUSED,) if stood else ()
+        if not stood:
+            return (_RAISED,)
+        return (_WITHDRAWN, _RAISED) if flip == STARTS_AGAIN else ()
 
 
-def _looks(debouncer: Ints, time: Ints) -> Flips:
+def _looks(latch: Ints, time: Ints) -> Flips:
     """Rows that flip nothing, and only make the gate look."""
-    return Flips(debouncer, time, np.zeros(len(debouncer), bool), np.full(len(debouncer), np.nan))
+    return Flips(latch, time, np.full(len(latch), STAYS), np.full(len(latch), np.nan))

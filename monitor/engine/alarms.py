@@ -1,4 +1,4 @@
-"""When alarms are raised and cleared. Each asset has one debouncer for each kind of alarm.
+"""When alarms are raised and cleared. Each asset has one latch for each kind of alarm.
 
 One cause gives one alarm, at its source. Sensors raise alarms, and their groups do not repeat them. Two kinds
 of group raise their own: an airlock when all its doors are open, and a group with `need` when too few of its
@@ -12,13 +12,26 @@ import numpy as np
 
 from monitor.engine.alarm_gate import AlarmGate
 from monitor.engine.arrays import Bools, Floats, Ints
-from monitor.engine.debouncers import KEEP, MET, SUSPEND, UNMET, Debouncers, Flips, Signals
 from monitor.engine.groups import Groups, Hierarchy
+from monitor.engine.latches import KEEP, MET, SUSPEND, UNMET, Flips, Latches
 from monitor.engine.maintenance import MaintenanceWindows
 from monitor.engine.memory import SavedPart
 from monitor.engine.rest import RestFilter
 from monitor.engine.results import FAULT, NORMAL, RISK, UNKNOWN, AlarmEvents, AlarmKind, Changes, Steps
-from monitor.engine.sensors import KNOWN, LOST, OUT_OF_RANGE, SensorFlags, last_known_state, state_of
+from monitor.engine.sensor.flags import (
+    ANY_FAULT,
+    ANY_RISK,
+    KNOWN,
+    LOST,
+    OUT_OF_RANGE,
+    STOP_FAULT,
+    STOP_RISK,
+    SensorFlags,
+    is_in_doubt,
+    last_known_state,
+    state_of,
+)
+from monitor.engine.sensor.layout import ConditionTable
 from monitor.engine.warnings import KINDS, Warnings
 from rules.machines import Machines
 from rules.site import Site
@@ -27,15 +40,24 @@ from rules.times import MINUTE, NEVER
 _FIRST_READING = 5 * MINUTE  # how long a report-on-change sensor may stay silent after the start
 
 # The signals for a state of normal, risk, fault and unknown.
-_FAULT_SIGNALS = np.array([UNMET, UNMET, MET, SUSPEND], np.int8)
-_RISK_SIGNALS = np.array([UNMET, MET, KEEP, SUSPEND], np.int8)
+_SIGNALS = {
+    AlarmKind.FAULT: np.array([UNMET, UNMET, MET, SUSPEND], np.int8),
+    AlarmKind.RISK: np.array([UNMET, MET, KEEP, SUSPEND], np.int8),
+}
 
 
 class Alarms(SavedPart):
-    KEEPS = ("debouncers", "gate", "rest", "warnings")
+    KEEPS = ("latches", "gate", "rest", "warnings")
 
-    def __init__(self, site: Site, machines: Machines, windows: MaintenanceWindows) -> None:
+    def __init__(
+        self, site: Site, machines: Machines, windows: MaintenanceWindows, conditions: ConditionTable
+    ) -> None:
         self._site = site
+        self._conditions = conditions
+        self._limits_of = {
+            AlarmKind.FAULT: conditions.limits_with(ANY_FAULT),
+            AlarmKind.RISK: conditions.limits_with(ANY_RISK),
+        }
         assets = len(site.assets)
         self._has_own_alarm = np.zeros(assets, bool)
         self._has_own_alarm[len(site.sensors) :] = [
@@ -53,9 +75,9 @@ class Alarms(SavedPart):
 
         clear_after = np.full((assets, len(AlarmKind)), clearing_time(site))
         clear_after[:, KINDS] = 0  # warnings count their own clearing time, in steps
-        self.debouncers = Debouncers(np.zeros_like(clear_after), clear_after)
+        self.latches = Latches(clear_after)
         self.gate = AlarmGate(clear_after.shape, windows)
-        self.rest = RestFilter(site, machines)
+        self.rest = RestFilter(site, machines, conditions.limits_with(STOP_RISK | STOP_FAULT))
         horizon = site.horizon_steps[site.alarm_horizon]
         self.warnings = Warnings(site.alarms, assets, horizon, clearing_time(site) // site.step)
         self._flips: list[Flips] = []
@@ -64,7 +86,7 @@ class Alarms(SavedPart):
         """A sensor that has never been heard is lost once it has had time to report."""
         grace = np.array([sensor.stale_after for sensor in self._site.sensors])
         grace[grace == NEVER] = _FIRST_READING
-        self.debouncers.arm(_debouncer(np.arange(len(grace)), AlarmKind.LOST), start + grace)
+        self.latches.arm(AlarmKind.LOST, start + grace)
 
     def see_sensors(self, findings: SensorFlags) -> None:
         """Take sensors' findings at once, without waiting for the watermark."""
@@ -92,9 +114,7 @@ class Alarms(SavedPart):
         wanted = self.warnings.follow(steps.first, probability, steps.state, steps.learnable, is_sudden)
         for kind, stands, warns in zip(KINDS, wanted, self._warns, strict=True):
             stands &= warns
-            step, asset = np.nonzero(
-                stands != np.concatenate([self.debouncers.on[None, :, kind], stands[:-1]])
-            )
+            step, asset = np.nonzero(stands != np.concatenate([self.latches.on[None, :, kind], stands[:-1]]))
             signal = np.where(stands[step, asset], np.int8(MET), np.int8(UNMET))
             self._show(asset, kind, ends[step], signal, probability[step, asset])
             warning |= stands
@@ -103,9 +123,10 @@ class Alarms(SavedPart):
             warning[step, asset] = ~self._windows.paused(asset, ends[step])
         return warning
 
-    def restate(self, present: SensorFlags, in_order: Changes, watermark: int) -> None:
+    def restate(self, present: SensorFlags, in_order: Changes, watermark: int, is_changed: Bools) -> None:
         """After loading, take how every sensor stands now, and at the watermark."""
-        self.rest.restate(present.flags)
+        self.rest.restate(present)
+        self._renumber_limits(present, is_changed)
         self._show_states(present[~self.rest.may_silence[present.asset]])
         self._show_states(self.rest.as_findings(watermark))
         known = present[present.flags & KNOWN > 0]
@@ -120,13 +141,13 @@ class Alarms(SavedPart):
 
     def collect(self, watermark: int) -> AlarmEvents:
         self._show_states(self.rest.take(watermark))
-        flips = Flips.join([*self._flips, self.debouncers.show(Signals.empty(), watermark)])
+        flips = Flips.join([*self._flips, self.latches.fire(watermark)])
         self._flips = []
         return self.gate.pass_on(flips, watermark)
 
     def hazards(self) -> tuple[Ints, Ints]:
         """For each asset, the state that its alarms stand for, even if they are paused, and since when."""
-        on = self.debouncers.on
+        on = self.latches.on
         state = np.full(len(on), NORMAL, np.int8)
         since = np.full(len(on), -1)
         for kind, level in (
@@ -140,21 +161,43 @@ class Alarms(SavedPart):
         return state, since
 
     def _show_states(self, findings: SensorFlags) -> None:
-        if len(findings):
-            self._show_state(findings.asset, findings.time, state_of(findings.flags), findings.value)
+        """A sensor that is in doubt can raise an alarm, but not clear one."""
+        if not len(findings):
+            return
+        state = state_of(findings.flags)
+        in_doubt = is_in_doubt(findings.flags)
+        for kind, signals in _SIGNALS.items():
+            signal = signals[state]
+            signal[in_doubt & (signal == UNMET)] = SUSPEND
+            limits = findings.limits & self._limits_of[kind][findings.asset]
+            self._show(findings.asset, kind, findings.time, signal, findings.value, limits)
+
+    def _renumber_limits(self, present: SensorFlags, is_changed: Bools) -> None:
+        """Rule 13: an alarm stands for the limits that its value meets and those that are active, new or not."""
+        sensors = len(present)
+        for kind, of_kind in self._limits_of.items():
+            limits = self.latches.limits[:sensors, kind]
+            is_due = self.latches.on[:sensors, kind] & (is_changed | (limits == 0))
+            if is_due.any():
+                met = self._conditions.limits_met_by(self.gate.value[:sensors, kind])
+                limits[is_due] = ((met | present.limits) & of_kind)[is_due]
 
     def _show_state(self, asset: Ints, time: Ints, state: Ints, value: Floats) -> None:
-        self._show(asset, AlarmKind.FAULT, time, _FAULT_SIGNALS[state], value)
-        self._show(asset, AlarmKind.RISK, time, _RISK_SIGNALS[state], value)
+        for kind, signals in _SIGNALS.items():
+            self._show(asset, kind, time, signals[state], value)
 
     def _show_quality(self, findings: SensorFlags, kind: AlarmKind, flag: int) -> None:
         signal = np.where(findings.flags & KNOWN, UNMET, np.where(findings.flags & flag, MET, SUSPEND))
-        self._show(findings.asset, kind, findings.time, signal.astype(np.int8), findings.value)
+        if kind == AlarmKind.OUT_OF_RANGE:
+            signal[is_in_doubt(findings.flags) & (signal == UNMET)] = SUSPEND
+        self._show(findings.asset, kind, findings.time, signal, findings.value)
 
-    def _show(self, asset: Ints, kind: AlarmKind, time: Ints, signal: Ints, value: Floats) -> None:
+    def _show(
+        self, asset: Ints, kind: AlarmKind, time: Ints, signal: Ints, value: Floats, limits: Ints | int = 0
+    ) -> None:
         if len(asset):  # timers wait for `collect`, by when every earlier signal is in
-            shown = Signals.on_time(_debouncer(asset, kind), time, signal, value)
-            self._flips.append(self.debouncers.show(shown, watermark=-1))
+            latch = asset * len(AlarmKind) + int(kind)
+            self._flips.append(self.latches.show(latch, time, signal, value, limits))
 
 
 def clearing_time(site: Site) -> int:
@@ -170,7 +213,3 @@ def _warning_sensors(site: Site, machines: Machines) -> Bools:
             warns[:, row] = any(fault.side for fault in sensor.fault)
             warns[0, row] |= site.alarms.warn is not None and any(fault.delay for fault in sensor.fault)
     return warns
-
-
-def _debouncer(asset: Ints, kind: AlarmKind) -> Ints:
-    return asset * len(AlarmKind) + int(kind)

@@ -1,10 +1,10 @@
-"""Brings the arrays that release 0.1.0 saved, in store format 1, up to the present format."""
+"""Brings the arrays that release 0.1.0 saved, in store format 1, up to format 2."""
 
 import numpy as np
 
 from monitor.engine.forecast.guesses import BANDS, ROWS
+from monitor.engine.format_2 import FIRST_CONDITION_SLOT
 from monitor.engine.memory import Saved
-from monitor.engine.sensors import FIRST_CONDITION_SLOT
 from monitor.engine.warnings import KINDS
 from rules.times import NEVER
 
@@ -31,8 +31,6 @@ def upgrade(saved: Saved, blank: Saved) -> Saved:
         arrays[f"{part}.debouncers.deadline"] = arrays[f"{part}.debouncers.due"]
     arrays["admission.own_time"] = saved["admission.applied"]
     arrays["admission.is_unheard"] = saved["admission.applied"] < 0
-    arrays["admission.value"] = saved["hold.value"]
-    arrays["admission.expires"] = saved["hold.expires"]
     arrays["alarms.warnings.stands"] = saved["alarms.latches.on"][:, KINDS]
     _upgrade_steps(arrays)
     for key in saved:

@@ -1,4 +1,8 @@
-"""Spans of time in which an asset, with all that is beneath it, neither alarms nor learns."""
+"""Spans of time in which an asset, with all that is beneath it, neither alarms nor learns.
+
+Learning pauses by event time, so a log and the live monitor count alike. Live, alarms are silenced by the wall
+clock (rule 11), so that a gateway's wrong clock cannot keep them silent.
+"""
 
 from collections.abc import Iterable
 
@@ -14,7 +18,7 @@ from rules.site import Site
 class MaintenanceWindows(SavedPart):
     """The site file's maintenance windows, and one more for each asset that an operator can set."""
 
-    KEEPS = ("start", "end")
+    KEEPS = ("start", "end", "until", "wall")
 
     def __init__(self, site: Site, hierarchy: Hierarchy) -> None:
         self._site = site
@@ -23,10 +27,13 @@ class MaintenanceWindows(SavedPart):
             (self._covered(window.assets), window.start, window.end) for window in site.maintenance
         ]
         self.start, self.end = np.zeros((2, len(site.assets)), np.int64)
+        self.until = np.zeros(len(site.assets), np.int64)  # by the wall clock; 0 if `end` serves for that too
+        self.wall = -1  # in a log there is none
         self.refresh()
 
-    def take_out(self, asset: int, start: int, end: int) -> None:
+    def take_out(self, asset: int, start: int, end: int, until: int) -> None:
         """Set the operator's window. If one is still open, this moves its end."""
+        self.until[asset] = until
         self.start[asset] = start if self.end[asset] < start else self.start[asset]
         self.end[asset] = end
         self.refresh()
@@ -38,6 +45,33 @@ class MaintenanceWindows(SavedPart):
         ]
         self._windows = self._planned + taken_out
         self.edges = sorted({edge for _, *edges in self._windows for edge in edges})
+        untils = self.until[self.end > self.start].tolist()
+        self._taken_out = [
+            (covered, end, until) for (covered, _, end), until in zip(taken_out, untils, strict=True)
+        ]
+        self._open: list[tuple[Bools, int]] = []  # live: what each open window covers, and its end
+
+    def pass_wall(self, wall: int, clock: int) -> bool:
+        """Says whether other assets may now be silenced."""
+        before = [id(covered) for covered, _ in self._open] if self.wall >= 0 else None
+        self.wall = wall
+        self._open = [(covered, end) for covered, start, end in self._planned if start <= wall < end]
+        for covered, end, until in self._taken_out:
+            if wall < until or (not until and clock < end):
+                self._open.append((covered, until or end))
+        return before != [id(covered) for covered, _ in self._open]
+
+    def edges_in_event_time(self) -> list[int]:
+        """The instants at which an alarm's silence may begin or end. Live, `pass_wall` tells of that."""
+        return self.edges if self.wall < 0 else []
+
+    def silenced(self, asset: Ints, time: Ints) -> Bools:
+        if self.wall < 0:
+            return self.paused(asset, time)
+        silenced = np.zeros(len(asset), bool)
+        for covered, _ in self._open:
+            silenced |= covered[asset]
+        return silenced
 
     def paused(self, asset: Ints, time: Ints | int) -> Bools:
         paused = np.zeros(len(asset), bool)
@@ -57,9 +91,9 @@ class MaintenanceWindows(SavedPart):
     def paused_until(self, time: int) -> Ints:
         """For each asset, the end of the window that it is in, or 0."""
         until = np.zeros(len(self.end), np.int64)
-        for covered, start, end in self._windows:
-            if start <= time < end:
-                until[covered] = np.maximum(until[covered], end)
+        in_log = [(covered, end) for covered, start, end in self._windows if start <= time < end]
+        for covered, end in in_log if self.wall < 0 else self._open:
+            until[covered] = np.maximum(until[covered], end)
         return until
 
     def disturbed(self, first: int, state: Ints) -> Bools:

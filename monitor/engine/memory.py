@@ -26,7 +26,11 @@ class SavedPart:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An unpickled array has a copy of its type, which makes NumPy's `add.at` ten times slower."""
         for name, value in state.items():
-            setattr(self, name, value.view(value.dtype.type) if isinstance(value, np.ndarray) else value)
+            is_plain_array = isinstance(value, np.ndarray) and not value.dtype.names
+            setattr(self, name, value.view(value.dtype.type) if is_plain_array else value)
+
+    def kept_names(self) -> tuple[str, ...]:
+        return self.KEEPS
 
     def named_parts(self) -> dict[str, "SavedPart"]:
         """Parts that depend on the site file, such as one for each horizon. One that is new starts afresh."""
@@ -35,7 +39,7 @@ class SavedPart:
     def save(self, prefix: str) -> Saved:
         """The arrays are not copied: write them out before the engine goes on."""
         saved: Saved = {}
-        for name in self.KEEPS:
+        for name in self.kept_names():
             value = getattr(self, name)
             key = f"{prefix}.{name}"
             saved |= value.save(key) if isinstance(value, SavedPart) else {key: np.asarray(value)}
@@ -45,7 +49,7 @@ class SavedPart:
 
     def load(self, prefix: str, saved: Saved, source: Ints) -> None:
         """`source` gives each asset's position in the site that was saved, or -1 if it starts afresh."""
-        for name in self.KEEPS:
+        for name in self.kept_names():
             value = getattr(self, name)
             key = f"{prefix}.{name}"
             if isinstance(value, SavedPart):

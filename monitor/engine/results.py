@@ -30,29 +30,6 @@ class Values(Timeline):
     value: Floats  # in the sensor's unit; NaN where it becomes unknown
 
 
-class Quality(IntEnum):
-    GOOD = 0
-    BAD = 1
-    OUT_OF_RANGE = 2  # beyond `valid`, on the side of a fault limit
-    MISSED = 3  # no reading, but the news that some may have been missed
-
-
-@dataclass(frozen=True)
-class Admitted(Timeline):
-    """Readings as they take effect."""
-
-    DTYPES = (np.intp, np.int64, np.float64, np.int8, np.int64, np.int64, np.int64)
-
-    value: Floats  # in the sensor's unit; NaN unless it is good or out of range
-    quality: Ints
-    own_time: Ints  # by the sensor's clock, on which delays are measured; never later than `time`
-    clock_error: Ints  # how slow that clock is thought to be
-    expires: Ints
-
-    def good_values(self) -> Floats:
-        return np.where(self.quality, np.nan, self.value) if self.quality.any() else self.value
-
-
 class Change(NamedTuple):
     asset: int
     time: int
@@ -90,6 +67,7 @@ class AlarmEvent(IntEnum):
     CLEARED = 0
     RAISED = 1
     PAUSED = 2  # withdrawn for maintenance, though its cause may stand
+    WITHDRAWN = 3  # it gives way to the alarm for another limit, which is raised at the same instant
 
     def __str__(self) -> str:
         return self.name.lower()

@@ -15,6 +15,7 @@ from monitor.engine.engine import Engine
 from monitor.engine.memory import Saved
 from monitor.engine.migration import plan_migration
 from monitor.engine.results import AlarmEvents, AlarmKind, ClosedSteps, Outcome
+from monitor.engine.sensor.state import NO_WALL
 from monitor.export.notices import outbox_items
 from monitor.export.points import Points
 from monitor.service.host import Host
@@ -25,8 +26,9 @@ from monitor.store.history import HistoryWriter, Rows
 from monitor.store.inputs import (
     Advance,
     Feed,
-    ForgetStamps,
     Input,
+    Leap,
+    Mark,
     ReportedUntil,
     TakeOutOfService,
     readings_of,
@@ -100,30 +102,42 @@ class DurableEngine:
                 f'{self._store.path}: this store belongs to the site "{old.site.name}", not "{site.name}".'
                 " Give each site its own --data folder."
             )
-        if site is not old.site and self._pending.inputs:
+        engine = old
+        resumed = None
+        if site is not old.site:
+            engine = Engine(site)
+            resumed = engine.resume(old.save(), old.site)
+        points = Points(site) if site.influxdb else None
+        encoded_site = encode_site(site)
+        if resumed and self._pending.inputs:
             self._write(now)  # they name their sensors as the old site does
         history_writer = self._store.history_writer(site)
-        self._store.sensor_list = self._store.register_sensors(site)
+        sensor_list = self._store.register_sensors(site)
+
+        # Rule 13: nothing above has switched anything, and nothing below can fail.
+        self._store.sensor_list = sensor_list
         self._store.outbox.limit = int(site.store.outbox_megabytes * 1e6)
         self._history_writer = history_writer
-        self._points = Points(site) if site.influxdb else None
-        self._encoded_site = encode_site(site)
-        if site is not old.site:
+        self._points = points
+        self._encoded_site = encoded_site
+        self.engine = engine
+        engine.on_steps = self._keep_steps
+        if resumed:
             self._needs_checkpoint = True  # inputs of one site cannot be replayed under another
             self._reported = None
             self.alarm_list.site = site
-            self.engine = Engine(site, self._keep_steps)
             self._retire(old, now)
-            self._keep(self.engine.resume(old.save(), old.site))
-        if self._points:
-            self._points.resume(self.engine.standing_alarms())
-        self.engine.on_steps = self._keep_steps
+            self._keep(resumed)
+        if points:
+            points.resume(engine.standing_alarms())
         self._reconcile()
 
-    def feed(self, readings: Readings, wall: int, *, backlog: bool, unmatched: int) -> None:
+    def feed(
+        self, readings: Readings, wall: int, *, backlog: bool, unmatched: int, listened: int = 0
+    ) -> None:
         was_after_log = self.position.after_log
         clock = -1 if self.engine.clock is None else self.engine.clock
-        feed = Feed.of(readings, wall, backlog, unmatched, clock)
+        feed = Feed.of(readings, wall, backlog, unmatched, clock, listened)
         self._do(feed, readings)
         size = sum(map(len, feed.columns))
         self._input_bytes += size
@@ -131,23 +145,28 @@ class DurableEngine:
         if was_after_log:
             self._reconcile()
 
-    def advance(self, to: int, wall: int) -> None:
+    def advance(self, to: int, wall: int, listened: int = 0) -> None:
+        """While the clock is held, `to` is -1, and only the wall clock moves."""
         inputs = self._pending.inputs
         last = inputs[-1] if inputs else None
-        if isinstance(last, Advance):  # two in a row do what the later does alone
+        if isinstance(last, Advance) and (last.to < 0) == (to < 0):  # two do what the later does alone
             to = max(to, last.to)
             inputs.pop()
-        self._do(Advance(to, wall))
+        self._do(Advance(to, wall, listened))
         reported_until = self.position.reported_until
         if reported_until and to > reported_until + self.engine.site.lateness:
             self._do(ReportedUntil(0))
             self._reconcile()
 
-    def take_out(self, asset: int, duration: int) -> None:
-        self._do(TakeOutOfService(asset, duration))
+    def take_out(self, asset: int, duration: int, wall: int) -> None:
+        self._do(TakeOutOfService(asset, duration, wall))
+        self._pending.silences.append(self.engine.window_of(asset))
 
-    def forget_stamps(self, after: int) -> None:
-        self._do(ForgetStamps(after))
+    def leap(self, by: int) -> None:
+        self._do(Leap(by))
+
+    def keep_mark(self, mark: Mark) -> None:
+        self._do(mark)
 
     def commit(self, now: int, *, checkpoint: bool = False, is_trial: bool = False) -> None:
         """After UnavailableError, call it again with `is_trial`, which writes even if nothing has happened.
@@ -234,7 +253,7 @@ class DurableEngine:
             if checkpoint:
                 self.engine.resume(cast(Saved, checkpoint.arrays), checkpoint.site)
                 self.position = checkpoint.position
-            if not store.database.is_upgrading:  # format 1 stored each step's results with its inputs
+            if store.database.format_found > 1:  # format 1 stored each step's results with its inputs
                 self._history_writer = store.history_writer(was)
                 self._points = Points(replace(was, influxdb=site.influxdb)) if site.influxdb else None
                 if self._points:
@@ -260,14 +279,18 @@ class DurableEngine:
             case Feed():
                 return self._apply_feed(step, readings_of([step]) if readings is None else readings)
             case Advance():
-                # So that after a restart the clock runs on from here, should it have leapt to the present.
-                position.arrived = min(position.arrived, step.wall - (step.to - engine.newest))
-                position.listened = step.wall
-                return [engine.advance(step.to)]
+                if step.to >= 0:  # after a restart the clock runs on from here, should it have jumped
+                    position.arrived = min(position.arrived, step.wall - (step.to - engine.newest))
+                    position.listened = step.wall
+                return [engine.advance(step.to, wall=step.wall, listened=step.listened)]
+            case Leap():
+                outcome = engine.leap(step.by)
+                position.arrived = engine.newest
+                return [outcome]
             case TakeOutOfService():
-                return [engine.take_out(step.asset, step.duration)]
-            case ForgetStamps():
-                engine.forget_stamps(step.after)
+                return [engine.take_out(step.asset, step.duration, step.wall or NO_WALL)]
+            case Mark():
+                position.mark = step
             case ReportedUntil():
                 position.reported_until = step.time
         return []
@@ -285,7 +308,7 @@ class DurableEngine:
                 outcomes.append(engine.forget_readings(start))
             elif gap > _GAP_AFTER_LOG:
                 readings = Readings.join([missed_readings(engine.site, start), readings])
-        outcomes.append(engine.feed(readings, wall=feed.wall, backlog=feed.backlog))
+        outcomes.append(engine.feed(readings, wall=feed.wall, listened=feed.listened, backlog=feed.backlog))
         position.unmatched += feed.unmatched
         if engine.newest != newest:
             position.arrived = feed.wall

@@ -146,12 +146,12 @@ class LiveMonitorApi:
         if action.asset not in site.index:
             raise unknown("asset", action.asset, site.index)
         check_take_out(site, action.asset, action.duration, action.by, action.note)
-        durable.take_out(site.index[action.asset], action.duration)
+        durable.take_out(site.index[action.asset], action.duration, self._loop.wall)
         event = "put_back"
         text = action.note
         if action.duration:
             event = "taken_out"
-            text = f"Until {format_instant((durable.engine.clock or 0) + action.duration)}. {text}"
+            text = f"Until {format_instant(self._loop.wall + action.duration)}. {text}"
         durable.alarm_list.note(
             JournalEntry(self._loop.wall, event, action.asset, "", text.strip(), action.by)
         )

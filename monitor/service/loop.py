@@ -252,9 +252,6 @@ class Loop:
             readings = readings[readings.origin != Origin.MISSED]  # there is no live state to doubt
         unmatched = self.intake.count_unmatched()
         if len(readings) or unmatched:
-            system_time = self.host.system_time()
-            if system_time < (durable.engine.clock or 0) - _SET_BACK:
-                durable.forget_stamps(system_time)
             durable.feed(readings, self.wall, backlog=backlog, unmatched=unmatched)
             self.moves += 1
 

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from monitor.engine.memory import Saved
 from monitor.status.monitor_api import UnavailableError
+from monitor.store.inputs import Mark
 from rules.settings import Mqtt, Web
 from rules.site import Site
 
@@ -42,6 +43,7 @@ class Position(msgspec.Struct):
     last_input: int = 0  # the id of the last row of inputs that the engine has taken
     listened: int = 0  # by the wall clock: when the monitor was last known to be up to date
     reported_until: int = 0  # alarms up to this event time were reported while the store was failing
+    mark: Mark = Mark()
 
 
 @dataclass(frozen=True)

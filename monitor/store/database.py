@@ -36,6 +36,7 @@ class Database:
             self._writer.executescript(_WAL)
             self._log_mover = stack.enter_context(closing(connect(self.path, "rw")))
             self._folder.watch()
+            self.format_found = version
             self.is_upgrading = version < VERSION
             if self.is_upgrading:
                 self._writer.executescript(f"BEGIN IMMEDIATE; {upgrade_script(version)}")
@@ -44,20 +45,20 @@ class Database:
         self.commits = 0
 
     @contextmanager
-    def write(self, *, is_promise: bool = True) -> Iterator[sqlite3.Connection]:
+    def write(self, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
         """One transaction. If it raises, nothing of it is stored.
 
-        A promise, such as one to the broker, holds through a power cut. Any other transaction does not wait
-        for the disk, and a power cut may undo the whole of it.
+        A durable one holds through a power cut. Any other does not wait for the disk, and a power cut may
+        undo the whole of it.
         """
         with self._write_lock, explained(self.path):
             if self.is_upgrading:
                 yield self._writer
                 return
             self.check_files()
-            if is_promise != self._waits_for_disk:
-                self._writer.execute(f"PRAGMA synchronous = {'FULL' if is_promise else 'NORMAL'}")
-                self._waits_for_disk = is_promise
+            if durable != self._waits_for_disk:
+                self._writer.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                self._waits_for_disk = durable
             with self._writer:
                 self._writer.execute("BEGIN IMMEDIATE")
                 yield self._writer

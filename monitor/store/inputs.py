@@ -19,28 +19,47 @@ class Feed(msgspec.Struct, array_like=True, tag="feed", gc=False):
     backlog: bool
     unmatched: int  # messages that came with these readings, and matched no sensor
     clock: int = -1  # the engine's, before these readings; -1 if it had none
+    listened: int = 0
 
     @classmethod
-    def of(cls, readings: Readings, wall: int, backlog: bool, unmatched: int, clock: int) -> Self:
+    def of(
+        cls, readings: Readings, wall: int, backlog: bool, unmatched: int, clock: int, listened: int
+    ) -> Self:
         pairs = zip(readings.columns(), _STORED, strict=True)
         columns = [column.astype(kind, copy=False).tobytes() for column, kind in pairs]
-        return cls(columns, wall, backlog, unmatched, clock)
+        return cls(columns, wall, backlog, unmatched, clock, listened)
 
     def __len__(self) -> int:
         return len(self.columns[-1])
 
 
 class Advance(msgspec.Struct, array_like=True, tag="advance"):
-    to: int
+    to: int  # -1 while the clock is held
     wall: int
+    listened: int = 0
+
+
+class Leap(msgspec.Struct, array_like=True, tag="leap"):
+    by: int
+
+
+class Mark(msgspec.Struct, array_like=True, tag="mark", frozen=True):
+    """Where this store stands in the broker's session. See `monitor.service.continuity`."""
+
+    epoch: int = 0
+    number: int = 0  # of the last that may have been published
+    returned: int = 0  # of the last that came back
 
 
 class TakeOutOfService(msgspec.Struct, array_like=True, tag="take_out"):
     asset: int
     duration: int
+    wall: int | None = None  # formats 1 and 2 have none
 
 
 class ForgetStamps(msgspec.Struct, array_like=True, tag="forget_stamps"):
+    """Only formats 1 and 2 have it. Rule 8 now follows a clock that is set back."""
+
     after: int
 
 
@@ -50,7 +69,7 @@ class ReportedUntil(msgspec.Struct, array_like=True, tag="reported_until"):
     time: int
 
 
-Input = Feed | Advance | TakeOutOfService | ForgetStamps | ReportedUntil
+Input = Feed | Advance | Leap | Mark | TakeOutOfService | ForgetStamps | ReportedUntil
 
 _DECODER = msgspec.msgpack.Decoder(list[Input])
 

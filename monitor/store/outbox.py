@@ -62,9 +62,9 @@ class Outbox:
         return stored + self._dropped_from_memory.total()
 
     @contextmanager
-    def adding(self, items: Sequence[OutboxItem], *, is_promise: bool = True) -> Iterator[sqlite3.Connection]:
+    def adding(self, items: Sequence[OutboxItem], *, durable: bool = True) -> Iterator[sqlite3.Connection]:
         """A transaction that holds these items, and whatever else the caller writes in it."""
-        with self._transaction(is_promise=is_promise) as transaction:
+        with self._transaction(durable=durable) as transaction:
             for destination, body in items:
                 transaction.add(self._next_id(), destination, body, self.limit)
             yield transaction.connection
@@ -102,22 +102,22 @@ class Outbox:
                 else:
                     self._delivered[number] = destination
         try:
-            with self._transaction(is_promise=False):  # if a power cut undoes it, they are delivered again
+            with self._transaction(durable=False):  # if a power cut undoes it, they are delivered again
                 pass
         except UnavailableError:
             return  # the next transaction deletes them
 
     def set_aside(self, destination: str, body: bytes, reason: str) -> None:
-        with self._transaction(is_promise=True) as transaction:
+        with self._transaction(durable=True) as transaction:
             heading = f"# {destination}: {' '.join(reason.split())}\n"
             transaction.add(self._next_id(), REFUSED, heading.encode() + body, self.limit // 10)
             transaction.count_loss(destination, set_aside=1)
 
     @contextmanager
-    def _transaction(self, *, is_promise: bool) -> Iterator["_Transaction"]:
+    def _transaction(self, *, durable: bool) -> Iterator["_Transaction"]:
         """It first stores what has so far happened only in memory."""
         with self._lock:
-            with self._database.write(is_promise=is_promise or bool(self._in_memory)) as connection:
+            with self._database.write(durable=durable or bool(self._in_memory)) as connection:
                 transaction = _Transaction(connection, dict(self._outputs))
                 for number, destination in self._delivered.items():
                     transaction.remove(destination, number)

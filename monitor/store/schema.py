@@ -64,7 +64,13 @@ CREATE TABLE steps_written (until INTEGER NOT NULL);
 INSERT INTO steps_written VALUES (0);
 """
 
-_STEPS = (_FORMAT_1, _FORMAT_2)
+# The engine's arrays, the inputs and the alarms' records also changed.
+_FORMAT_3 = """
+-- The times for which operators took assets out of service, in event time.
+CREATE TABLE silences (asset TEXT, start INTEGER, end INTEGER NOT NULL, PRIMARY KEY (asset, start));
+"""
+
+_STEPS = (_FORMAT_1, _FORMAT_2, _FORMAT_3)
 VERSION = len(_STEPS)
 
 

@@ -15,12 +15,13 @@ from monitor.alarms.alarm_list import AlarmUpdates
 from monitor.alarms.journal import AlarmLoad, JournalPage, JournalQuery
 from monitor.alarms.records import Alarm, JournalEntry
 from monitor.status.monitor_api import History, UnavailableError
-from monitor.store import checkpoint, history, inputs, journal, readings
+from monitor.store import checkpoint, history, inputs, journal, readings, silences
 from monitor.store.checkpoint import Checkpoint
 from monitor.store.database import Database, damaged, opening
 from monitor.store.history import Frame, HistoryWriter, Rows
 from monitor.store.inputs import Advance, Input
 from monitor.store.outbox import Outbox, OutboxItem
+from rules.settings import Maintenance
 from rules.site import Site
 
 Task = Iterator[None]
@@ -42,6 +43,7 @@ class Commit:
     inputs: list[Input] = field(default_factory=list)
     checkpoint: Checkpoint | None = None  # taken after `inputs`
     retired: list[Retired] = field(default_factory=list)
+    silences: list[Maintenance] = field(default_factory=list)
     news: list[AlarmUpdates] = field(default_factory=list)
     outbox_items: list[OutboxItem] = field(default_factory=list)
     history: Rows = field(default_factory=Rows)
@@ -112,6 +114,7 @@ class Store:
                 connection.execute(
                     "INSERT INTO retired VALUES (?, ?, ?, ?)", (now, asset, step, json.dumps(counts))
                 )
+            silences.write(connection, commit.silences)
             for news in commit.news:
                 journal.write(connection, news, now)
             commit.history.write(connection)
@@ -124,10 +127,10 @@ class Store:
     def write_steps(self, frames: Sequence[Frame], points: Sequence[OutboxItem], until: int) -> Task:
         """Store what closed steps gave, up to the instant `until`. Doing it twice does no harm."""
         for item in points:
-            with self.outbox.adding([item], is_promise=False):
+            with self.outbox.adding([item], durable=False):
                 pass
             yield
-        with self.database.write(is_promise=False) as connection:
+        with self.database.write(durable=False) as connection:
             Rows(frames=list(frames)).write(connection)
             connection.execute("UPDATE steps_written SET until = ?", (until,))
         yield
@@ -138,7 +141,7 @@ class Store:
         with self.database.read() as connection:
             number = checkpoint.next_number(connection)
         for parts in _in_groups(new.parts(encoded_site)):
-            with self.database.write(is_promise=False) as connection:
+            with self.database.write(durable=False) as connection:
                 for part in parts:
                     checkpoint.write_part(connection, number, part)
             yield
@@ -148,7 +151,7 @@ class Store:
     def delete_unused_checkpoints(self) -> Task:
         has_more = True
         while has_more:
-            with self.database.write(is_promise=False) as connection:
+            with self.database.write(durable=False) as connection:
                 has_more = checkpoint.delete_unused(connection, _PARTS_AT_ONCE)
             yield
 
@@ -162,13 +165,13 @@ class Store:
                     raise UnavailableError(str(damaged(self.path, error))) from None
             if packed is None:
                 break
-            with self.database.write(is_promise=False) as connection:
+            with self.database.write(durable=False) as connection:
                 readings.write(connection, packed)
             yield
         with self.database.read() as connection:
             expired = readings.expired_blocks(connection, site, clock)
         for block in expired:
-            with self.database.write(is_promise=False) as connection:
+            with self.database.write(durable=False) as connection:
                 readings.delete_block(connection, block)
             yield
 
@@ -177,11 +180,12 @@ class Store:
         with self.database.read() as connection:
             runs = history.slot_runs(connection)
         for run in runs:
-            with self.database.write(is_promise=False) as connection:
+            with self.database.write(durable=False) as connection:
                 history.prune(connection, run, clock - site.store.history)
             yield
-        with self.database.write(is_promise=False) as connection:
+        with self.database.write(durable=False) as connection:
             journal.prune(connection, now - site.store.journal, clock - site.store.journal)
+            silences.prune(connection, clock - site.store.readings)
         yield
 
     def prune(self, site: Site, clock: int, now: int) -> None:

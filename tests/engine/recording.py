@@ -26,9 +26,13 @@ class Recording:
             self.alarm_rows.append((time, self.site.assets[asset].id, kind, event, repr(value)))
         return self
 
-    def read(self, *rows, origin=Origin.STAMPED, wall="23:00", backlog=False):
+    def read(self, *rows, origin=Origin.STAMPED, wall=None, backlog=False):
+        """With a `wall` it is live, and has listened all day."""
         batch = readings(self.site, *rows, origin=origin)
-        return self.keep(self.engine.feed(batch, wall=at(wall), backlog=backlog))
+        if wall is None and origin != Origin.STAMPED:
+            wall = "23:00"
+        live = {"wall": at(wall), "listened": at(wall) - at("00:00")} if wall else {}
+        return self.keep(self.engine.feed(batch, backlog=backlog, **live))
 
     def wait(self, until):
         return self.keep(self.engine.advance(at(until) + self.site.lateness))

@@ -1,12 +1,10 @@
 """Random sites and logs, against the plain reference and against the engine itself."""
 
 import random
-from unittest.mock import patch
 
 import numpy as np
 import pytest
 
-from monitor.engine.admission import ReadingAdmission
 from monitor.engine.results import AlarmEvent, AlarmKind
 from rules.readings import Readings
 from rules.times import SECOND
@@ -77,18 +75,6 @@ def test_batches_and_restarts_change_nothing_even_with_bad_clocks_and_maintenanc
     rows = with_bad_clocks(dice, random_log(dice, site))
     wall = at("08:10")
     assert_same(run(site, rows, wall=wall), run(site, rows, dice, restarts=True, wall=wall))
-
-
-@pytest.mark.parametrize("seed", SEEDS[::2])
-def test_readings_admitted_by_the_column_and_one_by_one_come_out_the_same(seed):
-    dice = random.Random(seed)
-    site = random_site(dice)
-    rows = with_bad_clocks(dice, random_log(dice, site), sound=100)
-    by_column = run(site, rows, dice)
-    with patch.object(
-        ReadingAdmission, "_is_irregular", lambda _, readings, *__, **___: readings.sensor >= 0
-    ):
-        assert_same(by_column, run(site, rows))
 
 
 @pytest.mark.parametrize("seed", SEEDS[::2])

@@ -15,6 +15,7 @@ import msgspec
 from monitor.service.durable_engine import DurableEngine
 from monitor.status.document import document
 from monitor.status.status import Status
+from monitor.store.inputs import Mark
 from monitor.store.schema import VERSION
 from monitor.store.store import Store
 from rules import parse_site
@@ -60,8 +61,8 @@ def write(folder):
             if incident == "damp-cable":
                 durable.adopt(parse_site(text), NOW)
                 durable.commit(NOW)
-        durable.take_out(mine.site.index["compressor-3"], HOUR)
-        durable.forget_stamps(NOW)
+        durable.take_out(mine.site.index["compressor-3"], HOUR, NOW)
+        durable.keep_mark(Mark(NOW, 2, 1))
         durable.advance(mine.now + MINUTE, NOW)
         first, second, *_ = ((alarm.asset, alarm.kind) for alarm in durable.alarm_list.alarms())
         durable.alarm_list.acknowledge(first, NOW, "day shift", "Seen")
