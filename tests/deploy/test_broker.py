@@ -1,12 +1,17 @@
 """Mosquitto, started by deploy/mosquitto/start.sh."""
 
 import subprocess
+from contextlib import closing
 
 import pytest
 
+from monitor.ingest.mqtt.link import Link
+from rules.settings import Mqtt
 from tests.deploy.stack import COMPOSE, Stack
+from tests.ingest.mqtt.clients import connect
 from tests.servers import binary
 
+MARKS = "ventwatch/north/session/north"
 TOPICS = ["mine/north/gas", "mine/demo/gas", "spBv1.0/pit/NDATA/plc", "ventwatch/north/alarms", "other"]
 
 
@@ -43,6 +48,15 @@ def test_each_user_writes_only_its_own_topics(stack):
         "monitor": ["ventwatch/north/alarms"],
         "viewer": [],
     }
+
+
+def test_monitor_may_scout(stack, monkeypatch):
+    monkeypatch.setenv("PASSWORD", stack.secret("mqtt_monitor"))
+    settings = Mqtt(url=stack.mosquitto.url, username="monitor", password_env="PASSWORD")
+    link = Link(settings, settings.url, "north", ["mine/#"], persistent=True, mark_topic=MARKS)
+    with closing(link):
+        assert connect(link).scouted.probe
+        assert link.scouted.drops_newest
 
 
 def test_viewer_hears_alarms_and_no_readings(stack):

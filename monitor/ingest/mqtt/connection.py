@@ -42,6 +42,7 @@ class Connection(paho.Client):
         self.disconnect_reason: ReasonCode | None = None  # why an MQTT 5 broker hung up
         self.session_present = False
         self.window = MAX_TWO_BYTES  # unacknowledged messages that the broker takes from us
+        self.retains = True  # the broker keeps retained messages, as far as it says
         self.requests: dict[int, list[str]] = {}  # the filters of each unanswered SUBSCRIBE, by packet id
         self.grants: list[tuple[str, ReasonCode | None]] = []  # the broker's answer for each filter
         self.on_connect = _connected
@@ -62,11 +63,15 @@ class Connection(paho.Client):
             )
         # Brokers check in whole seconds, and may drop a busy client whose keep-alive is very short.
         keepalive = min(max(settings.keepalive // SECOND, 5), MAX_TWO_BYTES)
+        self.agreed_keepalive = keepalive  # an MQTT 5 broker may name another
+        self._handshake_timeout: float = keepalive
         session = _mqtt5_session(persistent) if mqtt5 else {}
         self.connect_async(address.host, address.port, keepalive, **session)
 
-    def open(self) -> None:
+    def open(self, timeout: float | None = None) -> None:
         """Blocks for the name look-up, TCP, TLS and WebSocket. The broker's CONNACK comes later."""
+        if timeout is not None:
+            self._handshake_timeout = timeout
         self.reconnect()
         self.stream.flush()
 
@@ -88,6 +93,10 @@ class Connection(paho.Client):
         """The filters of the oldest SUBSCRIBE that has no answer."""
         return next(iter(self.requests.values()), [])
 
+    def has_outstayed_keepalive(self) -> bool:
+        """Whether we were silent for so long that the broker may hang up. It counts in whole seconds."""
+        return 0 < 1.5 * self.agreed_keepalive - 1 < self.stream.longest_silence()
+
     def disconnect_cleanly(self, linger: float) -> None:
         if not self.stream.closed:
             self.stream.send(bytes([paho.DISCONNECT, 0]))  # paho's own would close the socket at once
@@ -99,7 +108,7 @@ class Connection(paho.Client):
         """Our one use of a private method of paho. paho opens the TCP socket, and we add the rest."""
         connected: Any = super()._create_socket()
         try:
-            connected.settimeout(self.keepalive)
+            connected.settimeout(self._handshake_timeout)
             if self._tls_context:
                 connected = self._tls_context.wrap_socket(connected, server_hostname=self._certificate_name)
             self.stream = Stream(connected, mqtt5=self.mqtt5, websocket=self._open_websocket(connected))
@@ -120,6 +129,8 @@ def _connected(client: Any, _: Any, flags: paho.ConnectFlags, connack: ReasonCod
     client.connack = connack
     client.session_present = flags.session_present
     client.window = getattr(properties, "ReceiveMaximum", MAX_TWO_BYTES)
+    client.retains = bool(getattr(properties, "RetainAvailable", True))
+    client.agreed_keepalive = getattr(properties, "ServerKeepAlive", client.agreed_keepalive)
 
 
 def _subscribed(client: Any, _: Any, packet_id: int, grants: list[ReasonCode], __: Any) -> None:

@@ -9,6 +9,8 @@ from functools import partial
 from monitor.ingest.mqtt import problems
 from monitor.ingest.mqtt.address import is_embedded, parse_address
 from monitor.ingest.mqtt.connection import Connection
+from monitor.ingest.mqtt.marks import Marks
+from monitor.ingest.mqtt.scout import Scouted, scout
 from monitor.ingest.mqtt.stream import Stream
 from rules.errors import InputError
 from rules.settings import Mqtt
@@ -22,6 +24,9 @@ STEADY_AFTER = 5.0  # a connection that is dropped sooner is a quick drop
 LINGER = 1.0
 
 QUICK_DROPS = 3  # so many in a row have a lasting cause, which is then reported
+IGNORED_MARKS = 2  # after so many connections in a row that end on a mark, the next does without marks
+
+Opening = Future[tuple[Connection, Scouted]]
 
 
 class VersionProbe(Enum):
@@ -44,10 +49,14 @@ AFTER_HANG_UP = {
 
 
 class Connector:
-    def __init__(self, settings: Mqtt, url: str, client_id: str, *, persistent: bool) -> None:
+    def __init__(
+        self, settings: Mqtt, url: str, client_id: str, *, persistent: bool, mark_topic: str | None = None
+    ) -> None:
         """Raises InputError for a URL, secret or certificate that cannot be read."""
         self.address = parse_address(url)
         self.connection: Connection | None = None  # the latest that was accepted; it may have ended
+        self.scouted = Scouted()  # just before that connection
+        self.marks: Marks | None = None  # of that connection, if it may publish them
         self.connects = 0
         self.new_sessions = 0  # connects at which the broker had no session of ours
         self.takeovers = 0  # how often another client seems to have taken our session
@@ -63,9 +72,13 @@ class Connector:
         # Each attempt reads the files again, so a renewed certificate or password needs no restart.
         self._new_connection = partial(Connection, settings, self.address, client_id, persistent=persistent)
         self._new_connection(mqtt5=True)
+        self._new_scout = partial(Connection, settings, self.address, f"{client_id}-scout", persistent=False)
+        self._mark_topic = mark_topic
+        self._ignored_marks = 0
 
-        self._opening: Future[Connection] | None = None
+        self._opening: Opening | None = None
         self._open: Connection | None = None  # accepted, or waiting for its CONNACK
+        self._scouted_for_open = Scouted()
         self._opened_at = 0.0
         self._retry_at = 0.0
         self._pause = FIRST_PAUSE
@@ -100,7 +113,7 @@ class Connector:
             self._start_opening()
 
     def close(self) -> None:
-        if self._opening:
+        if self._opening and not self._opening.cancel():
             self._opening.add_done_callback(_abandon)
         if self._open:
             self._open.disconnect_cleanly(LINGER if self.live else 0)
@@ -109,25 +122,30 @@ class Connector:
         self._retry_at = float("inf")
 
     def _start_opening(self) -> None:
-        """The name look-up and the handshakes block, so they get a thread of their own."""
+        """The scout, the name look-up and the handshakes block, so they get a thread of their own."""
         mqtt5 = self._probe in (VersionProbe.TRY_5, VersionProbe.TRY_5_AGAIN)
-        outcome: Future[Connection] = Future()
+        outcome: Opening = Future()
         self._opening = outcome
 
         def open_connection() -> None:
+            scouted = Scouted()
+            if self._mark_topic:
+                scouted = scout(partial(self._new_scout, mqtt5=mqtt5), self._mark_topic)
+            if not outcome.set_running_or_notify_cancel():  # closed: the session may be a successor's by now
+                return
             try:
                 connection = self._new_connection(mqtt5=mqtt5)
                 connection.open()
-                outcome.set_result(connection)
+                outcome.set_result((connection, scouted))
             except BaseException as error:  # `poll` raises it in the caller's thread
                 outcome.set_exception(error)
 
         threading.Thread(target=open_connection, name="mqtt-connect", daemon=True).start()
 
-    def _finish_opening(self, outcome: Future[Connection]) -> None:
+    def _finish_opening(self, outcome: Opening) -> None:
         self._opening = None
         try:
-            self._open = outcome.result()
+            self._open, self._scouted_for_open = outcome.result()
             self._opened_at = time.monotonic()
         except InputError as error:
             self._failed(str(error))
@@ -144,9 +162,11 @@ class Connector:
             self._await_connack(connection, ending)
         if not self.live:
             return
+        if self.marks:
+            self.marks.update()
         if ending:
             self._lost(connection, ending)
-        elif connection.stream.unanswered_for() > self._timeout:
+        elif self._unanswered_for(connection) > self._timeout:
             self._failed(problems.silent(self.address, self._timeout))
         else:
             connection.stream.ping_if_due()
@@ -156,6 +176,12 @@ class Connector:
                 self._quick_drops = 0
                 self._drops_on_subscribe = 0
                 self._pause = FIRST_PAUSE
+
+    def _unanswered_for(self, connection: Connection) -> float:
+        """Since a ping, or since the marks filled the window. Their receipts may be behind a backlog."""
+        if self.marks and not connection.stream.framer.messages:
+            return max(connection.stream.unanswered_for(), self.marks.waited_for())
+        return connection.stream.unanswered_for()
 
     def _is_steady(self) -> bool:
         return time.monotonic() - self._opened_at > STEADY_AFTER
@@ -186,6 +212,7 @@ class Connector:
         self.connection = connection
         self._opened_at = time.monotonic()
         self.connects += 1
+        self._begin_marks(connection)
         if self._probe_began_session:  # the broker calls it present, but it has only just been made
             connection.session_present = False
             self._probe_began_session = False
@@ -199,6 +226,14 @@ class Connector:
             self.problem = None
         if not self._quick_drops:
             self._pause = FIRST_PAUSE
+
+    def _begin_marks(self, connection: Connection) -> None:
+        """A broker may take the probe, and yet hang up on a retained message or on one more subscription."""
+        self._ignored_marks = self._ignored_marks + 1 if self.marks and self.marks.were_ignored else 0
+        self.scouted = self._scouted_for_open
+        if self._ignored_marks >= IGNORED_MARKS or not connection.retains:
+            self.scouted = self.scouted._replace(probe=None)
+        self.marks = Marks(connection, self._mark_topic) if self._mark_topic and self.scouted.probe else None
 
     def _lost(self, connection: Connection, ending: Exception) -> None:
         cause = ending if isinstance(ending, ValueError) else connection.disconnect_reason
@@ -220,7 +255,7 @@ class Connector:
         else:
             self._failed(problems.lost(self.address, cause))
         self._quick_drops = quick_drops
-        self._dropped_without_cause = cause is None
+        self._dropped_without_cause = cause is None and not connection.has_outstayed_keepalive()
 
     def _failed(self, problem: str) -> None:
         self._start_over(self._first_probe)
@@ -238,6 +273,7 @@ class Connector:
         self._retry_at = time.monotonic()
 
 
-def _abandon(opening: Future[Connection]) -> None:
+def _abandon(opening: Opening) -> None:
     if not opening.exception():
-        opening.result().disconnect_cleanly(0)
+        connection, _ = opening.result()
+        connection.disconnect_cleanly(0)

@@ -5,6 +5,9 @@ Message = tuple[str, bytes, bool]  # topic, payload, retained
 MAX_PAYLOAD = 1 << 20
 MAX_PACKET = 2 * MAX_PAYLOAD  # with its topic and properties
 
+LAST_PACKET_ID = 65535
+FIRST_FAILURE_CODE = 0x80  # of the reasons that MQTT 5 gives
+
 # The high half of a packet's first byte.
 PUBLISH = 3
 PUBACK = 4
@@ -26,6 +29,7 @@ class Framer:
         self.messages: list[Message] = []
         self.replies: list[bytes] = []  # the packet that acknowledges each message; empty at QoS 0
         self.receipts: list[tuple[int, int]] = []  # packet id and reason code, for what we published
+        self.pongs = 0
         self.control = bytearray()  # all other packets, whole
         self._mqtt5 = mqtt5
         self._rest = b""  # the start of the next packet
@@ -89,7 +93,9 @@ class Framer:
         if kind == PUBACK and end >= start + 2:
             reason = data[start + 2] if end > start + 2 else 0
             self.receipts.append((data[start] << 8 | data[start + 1], reason))
-        elif kind != PINGRESP:  # which has done its job by arriving
+        elif kind == PINGRESP:
+            self.pongs += 1
+        else:
             self.control += data[at:end]
 
 

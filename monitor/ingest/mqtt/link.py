@@ -7,8 +7,10 @@ from monitor.ingest.mqtt import problems
 from monitor.ingest.mqtt.address import is_embedded
 from monitor.ingest.mqtt.connector import Connector
 from monitor.ingest.mqtt.framing import Message
+from monitor.ingest.mqtt.scout import Scouted
 from monitor.ingest.mqtt.stream import wait_for
 from monitor.ingest.mqtt.subscriptions import Subscriptions
+from monitor.ingest.mqtt.subscriptions import check_filters as check_filters
 from rules.settings import Mqtt
 
 
@@ -16,10 +18,18 @@ class Link:
     """Subscribes at QoS 1, and connects again for as long as it takes. No method but `close` blocks."""
 
     def __init__(
-        self, settings: Mqtt, url: str, client_id: str, filters: Sequence[str], *, persistent: bool
+        self,
+        settings: Mqtt,
+        url: str,
+        client_id: str,
+        filters: Sequence[str],
+        *,
+        persistent: bool,
+        mark_topic: str | None = None,
     ) -> None:
-        self._subscriptions = Subscriptions(filters, as_one=is_embedded(settings, url))
-        self._connector = Connector(settings, url, client_id, persistent=persistent)
+        """With a `mark_topic`, a scout goes before every attempt to connect."""
+        self._subscriptions = Subscriptions(filters, as_one=is_embedded(settings, url), mark_topic=mark_topic)
+        self._connector = Connector(settings, url, client_id, persistent=persistent, mark_topic=mark_topic)
         self._made_at = time.monotonic()
         self._uncommitted = False  # the caller holds messages that it has not acknowledged
 
@@ -31,6 +41,19 @@ class Link:
     @property
     def connects(self) -> int:
         return self._connector.connects
+
+    @property
+    def takeovers(self) -> int:
+        """How often another client with our id seems to have taken the session.
+
+        A hang-up without a reason does not count if we had been silent past the keep-alive.
+        """
+        return self._connector.takeovers
+
+    @property
+    def scouted(self) -> Scouted:
+        """What the scout learnt before the latest connect. It has no probe if marks cannot be published."""
+        return self._connector.scouted
 
     @property
     def gaps(self) -> int:
@@ -81,7 +104,7 @@ class Link:
         if not self._holds_messages():
             connector.poll()
             if connector.live:
-                self._subscriptions.update(connector.live)
+                self._subscriptions.update(connector.live, with_marks=connector.marks is not None)
         elif connector.live:
             connector.live.stream.ping_if_due()
             connector.live.stream.flush()
@@ -99,11 +122,26 @@ class Link:
     def acknowledge(self) -> None:
         """Tell the broker to forget all that `receive` has returned. Call it only after the commit."""
         self._uncommitted = False
-        if self._connector.live:
-            self._connector.live.stream.acknowledge()
+        connection = self._connector.live
+        marks = self._connector.marks
+        if connection and not (marks and marks.is_waiting):
+            connection.stream.acknowledge()
+
+    def publish_mark(self, payload: bytes) -> None:
+        """Retained, at QoS 1, and ahead of the next acknowledgements. It needs a connection, and its probe.
+
+        While the broker's window is full, only the newest mark is kept, and acknowledgements wait behind it.
+        """
+        if self._connector.live and self._connector.marks:
+            self._connector.marks.publish(payload)
 
     def set_filters(self, filters: Sequence[str]) -> None:
+        """Raises InputError as `check_filters` does, and then changes nothing."""
         self._subscriptions.want(filters)
+
+    def ask_for_retained(self) -> None:
+        """Subscribe again, so that the broker sends its retained messages again. `connected` stays true."""
+        self._subscriptions.ask_again()
 
     def publish(self, topic: str, payload: bytes) -> None:
         """At QoS 0: with no connection, the message is dropped."""

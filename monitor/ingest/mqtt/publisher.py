@@ -12,7 +12,7 @@ from typing import Self
 from monitor.ingest.mqtt import problems
 from monitor.ingest.mqtt.connection import Connection
 from monitor.ingest.mqtt.connector import Connector
-from monitor.ingest.mqtt.framing import Message, publish_packet
+from monitor.ingest.mqtt.framing import FIRST_FAILURE_CODE, Message, publish_packet
 from monitor.ingest.mqtt.stream import wait_for
 from rules.errors import InputError
 from rules.settings import Mqtt
@@ -20,7 +20,6 @@ from rules.settings import Mqtt
 WINDOW = 1000  # messages that are not yet acknowledged
 LAST_FLUSH = 30.0  # seconds
 TOPIC = re.compile(r"[^+#\0]{1,16383}")  # a character takes up to four of a topic's 65,535 bytes
-FIRST_FAILURE_CODE = 0x80
 
 
 class Publisher:

@@ -35,6 +35,9 @@ class Stream:
         self.heard_at = time.monotonic()
         self._sent_at = self.heard_at
         self._pinged_at = self.heard_at
+        self._pings = 0
+        self._silence = 0.0  # our longest, of those that no later pong has followed
+        self._pings_before_silence = 0
         self._websocket = websocket
         self._asked_at: float | None = None  # the first ping since the broker was last heard
         self._unsent_replies = bytearray()  # for the messages that were taken
@@ -111,6 +114,7 @@ class Stream:
 
     def flush(self) -> None:
         if self.unsent and not self.closed:
+            self._note_silence()
             try:
                 del self.unsent[: self.socket.send(self.unsent)]
                 self._sent_at = time.monotonic()
@@ -129,12 +133,24 @@ class Stream:
         now = time.monotonic()
         if now >= self.ping_due_at():
             self.send(PINGREQ)
+            self._pings += 1
             self._pinged_at = now
             self._asked_at = self._asked_at or now
 
     def unanswered_for(self) -> float:
         """Seconds that the broker has let pass since a ping. A pause of our own does not count."""
         return 0.0 if self._asked_at is None else time.monotonic() - self._asked_at
+
+    def longest_silence(self) -> float:
+        """Seconds in which we sent nothing. They are forgotten once the broker answers a later ping."""
+        self._note_silence()
+        return self._silence
+
+    def _note_silence(self) -> None:
+        silence = time.monotonic() - self._sent_at
+        if silence >= self._silence or self.framer.pongs > self._pings_before_silence:
+            self._silence = silence
+            self._pings_before_silence = self._pings
 
     def drain(self, seconds: float) -> None:
         """Wait for the broker to hang up: closing on unread bytes could lose our last replies."""

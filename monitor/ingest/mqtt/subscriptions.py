@@ -17,6 +17,13 @@ TOPICS_REMEMBERED = 1 << 15
 ASK_AGAIN_AFTER = 2.0  # seconds, so that a mended access list needs no restart
 
 
+def check_filters(filters: Sequence[str]) -> None:
+    """Raises InputError for a filter that no broker would take."""
+    for text in filters:
+        if not 0 < len(text.encode()) < 1 << 16 or not FILTER.fullmatch(text):
+            raise InputError(f'"{text}" is no topic filter: + stands for a whole level, and # comes last.')
+
+
 class Subscriptions:
     """Asks for each filter at every connect, and keeps the broker's answers.
 
@@ -24,61 +31,77 @@ class Subscriptions:
     `as_one`, several filters are asked for as "#", and `keep_wanted` drops what none of them matches.
     """
 
-    def __init__(self, filters: Sequence[str], *, as_one: bool) -> None:
+    def __init__(self, filters: Sequence[str], *, as_one: bool, mark_topic: str | None) -> None:
+        self._mark_topic = mark_topic
         self._as_one = as_one
         self._matches: Callable[[str], bool] | None = None
         self.refused: dict[str, int | None] = {}  # with the broker's reason code
         self.at_qos_0: set[str] = set()
         self._wanted: dict[str, None] = {}  # an ordered set
         self._dropped: set[str] = set()  # a persistent session may still hold these
-        self._unasked: list[str] = []
+        self._unasked: dict[str, None] = {}
+        self._unanswered: set[str] = set()  # wanted, and never yet answered on this connection
         self._connection: Connection | None = None
         self._refused_at = 0.0
         self.want(filters)
 
     @property
     def granted(self) -> bool:
-        is_waiting = self._connection is not None and bool(self._connection.requests)
-        return not (self._unasked or is_waiting or self.refused)
+        return not (self._unanswered or self.refused)
 
     def want(self, filters: Sequence[str]) -> None:
-        for text in filters:
-            if not 0 < len(text.encode()) < 1 << 16 or not FILTER.fullmatch(text):
-                raise InputError(
-                    f'"{text}" is no topic filter: + stands for a whole level, and # comes last.'
-                )
-        self._matches = _matcher(filters) if self._as_one and len(filters) > 1 else None
+        check_filters(filters)
+        every = [*filters, self._mark_topic] if self._mark_topic else filters
+        self._matches = _matcher(every) if self._as_one and len(every) > 1 else None
         wanted = dict.fromkeys(["#"] if self._matches else filters)
         self._dropped = (self._dropped | self._wanted.keys()) - wanted.keys()
-        self._unasked = [text for text in wanted if text not in self._wanted]
+        added = wanted.keys() - self._wanted.keys()
+        self._unasked = {text: None for text in wanted if text in added or text in self._unasked}
+        self._unanswered = (self._unanswered | added) & wanted.keys()
         self.refused = {text: code for text, code in self.refused.items() if text in wanted}
         self.at_qos_0.intersection_update(wanted)
         self._wanted = wanted
-        if self._connection and not self._connection.stream.closed:
-            self._unsubscribe(self._connection)
-            self.update(self._connection)
+        self._ask()
+
+    def ask_again(self) -> None:
+        """The broker answers by sending its retained messages again."""
+        self._unasked = dict(self._wanted)
+        self._ask()
 
     def keep_wanted(self, messages: list[Message]) -> list[Message]:
         matches = self._matches
         return [message for message in messages if matches(message[0])] if matches else messages
 
-    def update(self, connection: Connection) -> None:
+    def update(self, connection: Connection, *, with_marks: bool) -> None:
         """Read the broker's answers, and ask for what is missing."""
         if connection is not self._connection:  # subscribe even if the broker says it kept the session
             self._connection = connection
-            self._unasked = list(self._wanted)
-            self._unsubscribe(connection)
+            self._unanswered = set(self._wanted)
+            self.ask_again()
+            # Last, so that a limit on subscriptions hits no sensor.
+            if with_marks and self._mark_topic and not self._matches:
+                connection.request([self._mark_topic])
         for text, grant in connection.grants:
             self._note(text, None if grant is None else grant.value)
         connection.grants.clear()
         if self.refused and not connection.requests and time.monotonic() - self._refused_at > ASK_AGAIN_AFTER:
-            self._unasked = list(dict.fromkeys([*self._unasked, *self.refused]))
-        for chunk in _chunks(self._unasked):
+            self._unasked |= dict.fromkeys(self.refused)
+        self._ask()
+
+    def _ask(self) -> None:
+        connection = self._connection
+        if connection is None or connection.stream.closed:
+            return
+        for chunk in _chunks(sorted(self._dropped)):
+            connection.unsubscribe(chunk)
+        self._dropped.clear()
+        for chunk in _chunks(list(self._unasked)):
             connection.request(chunk)
-        self._unasked = []
+        self._unasked.clear()
         connection.stream.flush()
 
     def _note(self, text: str, qos: int | None) -> None:
+        self._unanswered.discard(text)
         self.refused.pop(text, None)
         self.at_qos_0.discard(text)
         if text not in self._wanted:
@@ -88,11 +111,6 @@ class Subscriptions:
         elif qos not in (1, 2):
             self.refused[text] = qos
             self._refused_at = time.monotonic()
-
-    def _unsubscribe(self, connection: Connection) -> None:
-        for chunk in _chunks(sorted(self._dropped)):
-            connection.unsubscribe(chunk)
-        self._dropped.clear()
 
 
 def _matcher(filters: Sequence[str]) -> Callable[[str], bool]:

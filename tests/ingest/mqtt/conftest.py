@@ -16,9 +16,10 @@ def link_to():
     """Makes links, and closes them after the test."""
     links = []
 
-    def make(broker, filters=("mine/#",), *, persistent=True, url=None, **keys):
+    def make(broker, filters=("mine/#",), *, persistent=True, url=None, mark_topic=None, **keys):
         settings = settings_for(broker, **keys)
-        links.append(Link(settings, url or broker.url, "monitor", filters, persistent=persistent))
+        url = url or broker.url
+        links.append(Link(settings, url, "monitor", filters, persistent=persistent, mark_topic=mark_topic))
         return links[-1]
 
     yield make

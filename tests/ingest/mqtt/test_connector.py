@@ -16,7 +16,7 @@ from monitor.ingest.mqtt.link import wait
 from monitor.ingest.payloads.topics import subscriptions
 from rules.times import SECOND
 from tests.ingest.mqtt.clients import collect, connect, drive, numbered, publish, trouble
-from tests.servers import Embedded, Mosquitto, free_port
+from tests.servers import Embedded, Mosquitto, free_port, wait_until
 from tests.servers.fetch import ROOT
 from tests.servers.process import lacking
 
@@ -57,6 +57,25 @@ def test_a_pause_of_our_own_is_not_blamed_on_the_broker(mosquitto, link_to):
     resumed = time.monotonic()
     drive(link, until=lambda _: link.heard_at > resumed)
     assert (link.connects, link.problem) == (1, None)
+
+
+def test_a_hang_up_after_our_own_silence_is_no_takeover(tmp_path, link_to):
+    with Mosquitto(tmp_path) as broker:
+        link = connect(link_to(broker, keepalive=SECOND, protocol="3.1.1"))
+        publish(broker, numbered(5))  # so that we read, and ping, before we see the hang-up
+        wait_until(lambda: "exceeded timeout" in broker.log(), "the broker to give us up")
+        drive(link, until=lambda _: link.connects == 2)
+        assert (link.takeovers, link.session_present) == (0, True)
+
+
+def test_a_silence_that_the_broker_has_forgiven_hides_no_takeover(mosquitto, link_to):
+    link = connect(link_to(mosquitto, protocol="3.1.1"))
+    stream = link._connector.live.stream
+    stream._sent_at -= 60
+    drive(link, until=lambda _: stream.framer.pongs == 2)
+    connect(link_to(mosquitto)).close()
+    drive(link, until=lambda _: link.connects == 2)
+    assert link.takeovers == 1
 
 
 def test_a_slow_connect_does_not_block_the_caller(mosquitto, link_to):

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from monitor.ingest.mqtt.framing import MAX_PAYLOAD
-from monitor.ingest.mqtt.link import wait
+from monitor.ingest.mqtt.link import check_filters, wait
 from monitor.ingest.mqtt.stream import READ_BYTES
 from rules.errors import InputError
 from tests.ingest.mqtt.clients import collect, connect, drive, numbered, publish
@@ -89,6 +89,24 @@ def test_a_retained_message_is_marked(broker, link_to):
     assert collect(link_to(broker), 1) == [("mine/door", b"open", True)]
 
 
+def test_retained_messages_come_again_on_request_while_the_link_stays_connected(mosquitto, link_to):
+    retained = [("mine/door", b"open", True), ("plant/fan", b"on", True)]
+    publish(mosquitto, retained)
+    link = link_to(mosquitto, ["mine/#", "plant/fan"])
+    assert collect(link, 2) == retained
+    connect(link).ask_for_retained()
+    assert drive(link, until=lambda messages: len(messages) == 2 or not link.connected) == retained
+
+
+def test_filters_that_are_set_twice_in_a_row_are_all_granted(broker, link_to):
+    link = connect(link_to(broker, ["mine/a"]))
+    link.set_filters(["mine/a", "mine/b"])
+    link.set_filters(["mine/a", "mine/b", "mine/c"])
+    connect(link)
+    publish(broker, numbered(3))
+    assert collect(link, 3) == numbered(3)
+
+
 def test_an_oversized_payload_is_delivered_empty_and_acknowledged(broker, link_to):
     link = connect(link_to(broker))
     publish(broker, [("mine/a", bytes(3 * MAX_PAYLOAD)), *numbered(1)])
@@ -130,8 +148,9 @@ def test_filters_change_without_a_new_connection(broker, link_to, before, after)
 @pytest.mark.parametrize("bad", ["", "a/#/b", "a+", "a\0"])
 def test_a_bad_filter_leaves_the_link_as_it_was(mosquitto, link_to, bad):
     link = connect(link_to(mosquitto))
-    with pytest.raises(InputError, match="is no topic filter"):
-        link.set_filters(["other", bad])
+    for refuse in (check_filters, link.set_filters):
+        with pytest.raises(InputError, match="is no topic filter"):
+            refuse(["other", bad])
     publish(mosquitto, [LAST])
     assert collect(link, 1) == [LAST]
 
