@@ -104,10 +104,8 @@ def run_monitor(
                 _reload(site_file, loop, monitor_api)
             elif edits.has_new_edit():
                 loop.health_checker.site_problem = f"{site_file.name} {_NOT_READ_AGAIN}"
-            if broker and not broker.alive:
-                log.warning("broker: The embedded broker ended, and is started again.")
-                broker.__exit__()
-                broker.__enter__()
+            if broker:
+                broker.restart_if_stopped()
         loop.finish()
     if supervisor.failure:
         raise supervisor.failure

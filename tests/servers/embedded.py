@@ -6,13 +6,13 @@ from tests.servers.process import Server
 
 
 class Embedded(Server):
-    program = "iotcore"
+    program = "embedded"
     scheme = "mqtt"
 
     def spawn(self, log):
         from monitor.ingest.mqtt.embedded import spawn  # late, so that the other servers need no package
 
-        return spawn(self.port)
+        return spawn(self.port, log)
 
     def ready(self):
         socket.create_connection(("127.0.0.1", self.port), timeout=5).close()

@@ -49,10 +49,6 @@ def broker_url(settings: Mqtt) -> str:
     return settings.url or f"mqtt://127.0.0.1:{settings.embedded_port}"
 
 
-def is_embedded(settings: Mqtt, url: str) -> bool:
-    return settings.url is None and url == broker_url(settings)
-
-
 def is_loopback(url: str) -> bool:
     """Whether the broker is surely on this machine. No name is looked up."""
     host = parse_address(url).host

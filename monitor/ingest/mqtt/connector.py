@@ -7,7 +7,7 @@ from enum import Enum, auto
 from functools import partial
 
 from monitor.ingest.mqtt import problems
-from monitor.ingest.mqtt.address import is_embedded, parse_address
+from monitor.ingest.mqtt.address import parse_address
 from monitor.ingest.mqtt.connection import Connection
 from monitor.ingest.mqtt.marks import Marks
 from monitor.ingest.mqtt.scout import Scouted, scout
@@ -62,8 +62,7 @@ class Connector:
         self.takeovers = 0  # how often another client seems to have taken our session
         self.problem: str | None = None
 
-        is_old = settings.protocol == "3.1.1" or is_embedded(settings, url)
-        self._first_probe = VersionProbe.USE_311 if is_old else VersionProbe.TRY_5
+        self._first_probe = VersionProbe.USE_311 if settings.protocol == "3.1.1" else VersionProbe.TRY_5
         self._probe = self._first_probe
         self._probe_began_session = False
         self._may_fall_back = settings.protocol == "auto"

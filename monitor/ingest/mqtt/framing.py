@@ -1,6 +1,10 @@
 """The bytes of PUBLISH and PUBACK packets, in MQTT 3.1.1 and 5. No socket is touched here."""
 
+import re
+
 Message = tuple[str, bytes, bool]  # topic, payload, retained
+
+FILTER = re.compile(r"(?:(?:\+|[^/+#\0]*)/)*(?:[+#]|[^/+#\0]*)")
 
 MAX_PAYLOAD = 1 << 20
 MAX_PACKET = 2 * MAX_PAYLOAD  # with its topic and properties
@@ -14,9 +18,10 @@ PUBACK = 4
 PINGRESP = 13
 
 # Flags in the low half.
-QOS_BITS = 0b110
-QOS_1 = 0b010
-RETAIN = 0b001
+DUPLICATE = 0b1000
+QOS_BITS = 0b0110
+QOS_1 = 0b0010
+RETAIN = 0b0001
 
 PUBACK_HEADER = b"\x40\x02"  # the reply at QoS 1
 PUBREC_HEADER = b"\x50\x02"  # the reply at QoS 2
@@ -52,7 +57,7 @@ class Framer:
                 length = data[at + 1]
                 start = at + 2
                 if length > 127:
-                    length, start = _read_length(data, at + 1)
+                    length, start = read_length(data, at + 1)
                 end = start + length
                 if end > size and length <= MAX_PAYLOAD:
                     break
@@ -67,7 +72,7 @@ class Framer:
                     body += 2
                     reply = (PUBACK_HEADER if head & QOS_1 else PUBREC_HEADER) + data[topic_end:body]
                 if mqtt5:
-                    properties, body = _read_length(data, body) if data[body] else (0, body + 1)
+                    properties, body = read_length(data, body) if data[body] else (0, body + 1)
                     body += properties
                 if body > end:
                     raise ValueError("a message's header is longer than its packet")
@@ -104,15 +109,20 @@ def publish_packet(message: Message, packet_id: int, *, mqtt5: bool) -> bytes:
     topic, payload, retain = message
     name = topic.encode()
     body = b"".join((len(name).to_bytes(2), name, packet_id.to_bytes(2), b"\0" if mqtt5 else b"", payload))
-    header = [PUBLISH << 4 | QOS_1 | retain]
+    return packet(PUBLISH << 4 | QOS_1 | retain, body)
+
+
+def packet(head: int, body: bytes) -> bytes:
+    header = [head]
     length = len(body)
     while length > 127:
         header.append(length & 127 | 128)
         length >>= 7
-    return bytes([*header, length]) + body
+    header.append(length)
+    return bytes(header) + body
 
 
-def _read_length(data: bytes, at: int) -> tuple[int, int]:
+def read_length(data: bytes | bytearray, at: int) -> tuple[int, int]:
     """A number of one to four bytes, seven bits in each, and the place after it."""
     value = 0
     for shift in (0, 7, 14, 21):

@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterable, Sequence
 
 from monitor.ingest.mqtt import problems
-from monitor.ingest.mqtt.address import is_embedded
 from monitor.ingest.mqtt.connector import Connector
 from monitor.ingest.mqtt.framing import Message
 from monitor.ingest.mqtt.scout import Scouted
@@ -28,10 +27,9 @@ class Link:
         mark_topic: str | None = None,
     ) -> None:
         """With a `mark_topic`, a scout goes before every attempt to connect."""
-        self._subscriptions = Subscriptions(filters, as_one=is_embedded(settings, url), mark_topic=mark_topic)
+        self._subscriptions = Subscriptions(filters)
         self._connector = Connector(settings, url, client_id, persistent=persistent, mark_topic=mark_topic)
         self._made_at = time.monotonic()
-        self._uncommitted = False  # the caller holds messages that it has not acknowledged
 
     @property
     def connected(self) -> bool:
@@ -104,24 +102,14 @@ class Link:
         if not self._holds_messages():
             connector.poll()
             if connector.live:
-                self._subscriptions.update(connector.live, with_marks=connector.marks is not None)
+                self._subscriptions.update(connector.live, connector.marks.topic if connector.marks else None)
         elif connector.live:
             connector.live.stream.ping_if_due()
             connector.live.stream.flush()
-        messages = (
-            self._subscriptions.keep_wanted(connector.connection.stream.take(limit))
-            if connector.connection
-            else []
-        )
-        if messages:
-            self._uncommitted = True
-        elif not self._uncommitted:
-            self.acknowledge()  # what was dropped as unwanted must not fill the broker's window
-        return messages
+        return connector.connection.stream.take(limit) if connector.connection else []
 
     def acknowledge(self) -> None:
         """Tell the broker to forget all that `receive` has returned. Call it only after the commit."""
-        self._uncommitted = False
         connection = self._connector.live
         marks = self._connector.marks
         if connection and not (marks and marks.is_waiting):

@@ -1,19 +1,13 @@
 """Brings a broker's subscriptions into line with the filters that are wanted."""
 
-import re
 import time
-from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
-
-from paho.mqtt.matcher import MQTTMatcher
+from collections.abc import Iterator, Sequence
 
 from monitor.ingest.mqtt.connection import Connection
-from monitor.ingest.mqtt.framing import Message
+from monitor.ingest.mqtt.framing import FILTER
 from rules.errors import InputError
 
-FILTER = re.compile(r"(?:(?:\+|[^/+#\0]*)/)*(?:[+#]|[^/+#\0]*)")
 PER_PACKET = 8  # AWS IoT takes no more
-TOPICS_REMEMBERED = 1 << 15
 ASK_AGAIN_AFTER = 2.0  # seconds, so that a mended access list needs no restart
 
 
@@ -25,16 +19,9 @@ def check_filters(filters: Sequence[str]) -> None:
 
 
 class Subscriptions:
-    """Asks for each filter at every connect, and keeps the broker's answers.
+    """Asks for each filter at every connect, and keeps the broker's answers."""
 
-    The embedded broker has a queue for each filter, and so would hand over a backlog out of order. With
-    `as_one`, several filters are asked for as "#", and `keep_wanted` drops what none of them matches.
-    """
-
-    def __init__(self, filters: Sequence[str], *, as_one: bool, mark_topic: str | None) -> None:
-        self._mark_topic = mark_topic
-        self._as_one = as_one
-        self._matches: Callable[[str], bool] | None = None
+    def __init__(self, filters: Sequence[str]) -> None:
         self.refused: dict[str, int | None] = {}  # with the broker's reason code
         self.at_qos_0: set[str] = set()
         self._wanted: dict[str, None] = {}  # an ordered set
@@ -51,9 +38,7 @@ class Subscriptions:
 
     def want(self, filters: Sequence[str]) -> None:
         check_filters(filters)
-        every = [*filters, self._mark_topic] if self._mark_topic else filters
-        self._matches = _matcher(every) if self._as_one and len(every) > 1 else None
-        wanted = dict.fromkeys(["#"] if self._matches else filters)
+        wanted = dict.fromkeys(filters)
         self._dropped = (self._dropped | self._wanted.keys()) - wanted.keys()
         added = wanted.keys() - self._wanted.keys()
         self._unasked = {text: None for text in wanted if text in added or text in self._unasked}
@@ -68,19 +53,14 @@ class Subscriptions:
         self._unasked = dict(self._wanted)
         self._ask()
 
-    def keep_wanted(self, messages: list[Message]) -> list[Message]:
-        matches = self._matches
-        return [message for message in messages if matches(message[0])] if matches else messages
-
-    def update(self, connection: Connection, *, with_marks: bool) -> None:
+    def update(self, connection: Connection, mark_topic: str | None) -> None:
         """Read the broker's answers, and ask for what is missing."""
         if connection is not self._connection:  # subscribe even if the broker says it kept the session
             self._connection = connection
             self._unanswered = set(self._wanted)
             self.ask_again()
-            # Last, so that a limit on subscriptions hits no sensor.
-            if with_marks and self._mark_topic and not self._matches:
-                connection.request([self._mark_topic])
+            if mark_topic:  # last, so that a limit on subscriptions hits no sensor
+                connection.request([mark_topic])
         for text, grant in connection.grants:
             self._note(text, None if grant is None else grant.value)
         connection.grants.clear()
@@ -111,13 +91,6 @@ class Subscriptions:
         elif qos not in (1, 2):
             self.refused[text] = qos
             self._refused_at = time.monotonic()
-
-
-def _matcher(filters: Sequence[str]) -> Callable[[str], bool]:
-    tree = MQTTMatcher()  # type: ignore[no-untyped-call]
-    for text in filters:
-        tree[text] = True
-    return lru_cache(TOPICS_REMEMBERED)(lambda topic: any(tree.iter_match(topic)))  # type: ignore[no-untyped-call]
 
 
 def _chunks(filters: list[str]) -> Iterator[list[str]]:

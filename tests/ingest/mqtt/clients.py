@@ -1,12 +1,16 @@
 """Drives a `Link` as the service does."""
 
+import socket
+import socketserver
+import threading
 import time
+from contextlib import contextmanager, suppress
 
 from monitor.ingest.mqtt.embedded import EmbeddedBroker
 from monitor.ingest.mqtt.link import wait
 from monitor.ingest.mqtt.publisher import Publisher
 from rules.settings import Mqtt
-from tests.servers import Embedded
+from tests.servers import Embedded, free_port
 
 
 def settings_for(broker, **keys):
@@ -54,3 +58,27 @@ def collect(link, count, **options):
 def trouble(link):
     drive(link, until=lambda _: link.problem)
     return link.problem
+
+
+@contextmanager
+def meddler(broker, meddle):
+    """A proxy that passes on `meddle(data)` for what a client sends, and hangs up if that is None."""
+
+    def relay(source, target, change):
+        with suppress(OSError):
+            while (data := source.recv(65536)) and (data := change(data)) is not None:
+                target.sendall(data)
+        with suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            with socket.create_connection(("127.0.0.1", broker.port)) as behind:
+                threading.Thread(target=relay, args=(self.request, behind, meddle), daemon=True).start()
+                relay(behind, self.request, bytes)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", free_port()), Handler) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield f"mqtt://127.0.0.1:{server.server_address[1]}"
+        server.shutdown()

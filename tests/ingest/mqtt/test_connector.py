@@ -15,8 +15,8 @@ from monitor.ingest.mqtt.connection import Connection
 from monitor.ingest.mqtt.link import wait
 from monitor.ingest.payloads.topics import subscriptions
 from rules.times import SECOND
-from tests.ingest.mqtt.clients import collect, connect, drive, numbered, publish, trouble
-from tests.servers import Embedded, Mosquitto, free_port, wait_until
+from tests.ingest.mqtt.clients import collect, connect, drive, meddler, numbered, publish, trouble
+from tests.servers import Mosquitto, free_port, wait_until
 from tests.servers.fetch import ROOT
 from tests.servers.process import lacking
 
@@ -109,10 +109,10 @@ def test_the_shared_id_is_forgotten_once_the_link_is_steady(mosquitto, link_to, 
     assert link.connected
 
 
-def test_a_broker_without_mqtt_5_gets_311_unless_5_is_demanded(tmp_path, link_to):
-    with Embedded(tmp_path) as broker:
-        url = f"mqtt://localhost:{broker.port}"  # so that it is not known as the embedded one
-        link = connect(link_to(broker, url=url))
+def test_a_broker_without_mqtt_5_gets_311_unless_5_is_demanded(broker, link_to):
+    with meddler(broker, lambda data: None if b"MQTT\x05" in data else data) as url:
+        link = connect(link_to(broker, url=url, mark_topic="marks"))
+        assert link.scouted.probe
         assert (link.protocol, link.connects, link.problem) == ("3.1.1", 1, None)
         assert (link.session_present, link.gaps) == (False, 1)  # though the search for a version began one
         assert "hung up without an answer" in trouble(link_to(broker, url=url, protocol="5"))

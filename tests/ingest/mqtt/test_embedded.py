@@ -1,3 +1,4 @@
+import signal
 import socket
 import subprocess
 import sys
@@ -7,7 +8,7 @@ import pytest
 
 from monitor.ingest.mqtt.embedded import EmbeddedBroker
 from rules.errors import InputError
-from tests.ingest.mqtt.clients import collect, connect, numbered, publish
+from tests.ingest.mqtt.clients import collect, connect, drive, numbered, publish
 from tests.servers import free_port, wait_until
 
 
@@ -86,3 +87,26 @@ def test_two_on_different_ports_keep_apart(link_to):
         publish(first, numbered(3))
         publish(second, numbered(3, start=3))
         assert [collect(link, 3) for link in links] == [numbered(3), numbered(3, start=3)]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
+@pytest.mark.parametrize(("blow", "words"), [("SIGKILL", "ended"), ("SIGSTOP", "stopped answering")])
+def test_it_is_started_again_when_it_stops(link_to, monkeypatch, caplog, blow, words):
+    monkeypatch.setattr("monitor.ingest.mqtt.embedded.CHECK_EVERY", 0.01)
+    monkeypatch.setattr("monitor.ingest.mqtt.embedded.ANSWER_WITHIN", 0.5)
+    with EmbeddedBroker(free_port()) as broker:
+        link = connect(link_to(broker))
+        broker.process.send_signal(getattr(signal, blow))
+        drive(link, until=lambda _: broker.restart_if_stopped() or (link.connects == 2 and link.connected))
+        publish(broker, numbered(3))
+        assert (collect(link, 3), link.session_present) == (numbered(3), False)
+    assert caplog.messages == [f"broker: The embedded broker {words}, and is started again."]
+
+
+def test_a_port_that_was_taken_meanwhile_is_named_in_the_log(caplog):
+    with EmbeddedBroker(free_port()) as broker:
+        broker.process.kill()
+        broker.process.wait()
+        with socket.create_server(("127.0.0.1", broker.port)):
+            broker.restart_if_stopped()
+            wait_until(lambda: f"cannot listen on port {broker.port}" in caplog.text, "the cause")

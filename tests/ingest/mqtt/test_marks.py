@@ -1,17 +1,14 @@
 """The scout, and the marks that a link publishes."""
 
-import socket
-import socketserver
 import threading
 import time
-from contextlib import contextmanager, suppress
 
 import pytest
 
 from monitor.ingest.mqtt.scout import Scouted
 from rules.times import SECOND
-from tests.ingest.mqtt.clients import collect, connect, drive, numbered, publish
-from tests.servers import Mosquitto, free_port, wait_until
+from tests.ingest.mqtt.clients import collect, connect, drive, meddler, numbered, publish
+from tests.servers import Mosquitto, wait_until
 
 MARKS = "ventwatch/north/session/monitor"
 LAST = ("mine/a", b"last", False)
@@ -24,30 +21,6 @@ def marking(link_to):
 
 def until_message(link, message):
     return drive(link, until=lambda messages: message in messages)
-
-
-@contextmanager
-def meddler(broker, meddle):
-    """A proxy that passes on `meddle(data)` for what a client sends, and hangs up if that is None."""
-
-    def relay(source, target, change):
-        with suppress(OSError):
-            while (data := source.recv(65536)) and (data := change(data)) is not None:
-                target.sendall(data)
-        with suppress(OSError):
-            target.shutdown(socket.SHUT_RDWR)
-
-    class Handler(socketserver.BaseRequestHandler):
-        def handle(self):
-            with socket.create_connection(("127.0.0.1", broker.port)) as behind:
-                threading.Thread(target=relay, args=(self.request, behind, meddle), daemon=True).start()
-                relay(behind, self.request, bytes)
-
-    with socketserver.ThreadingTCPServer(("127.0.0.1", free_port()), Handler) as server:
-        server.daemon_threads = True
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield f"mqtt://127.0.0.1:{server.server_address[1]}"
-        server.shutdown()
 
 
 @pytest.mark.parametrize("protocol", ["auto", "3.1.1"])
