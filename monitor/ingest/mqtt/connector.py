@@ -60,6 +60,7 @@ class Connector:
         self.connects = 0
         self.new_sessions = 0  # connects at which the broker had no session of ours
         self.takeovers = 0  # how often another client seems to have taken our session
+        self.redelivered = 0
         self.problem: str | None = None
 
         self._first_probe = VersionProbe.USE_311 if settings.protocol == "3.1.1" else VersionProbe.TRY_5
@@ -74,6 +75,8 @@ class Connector:
         self._new_scout = partial(Connection, settings, self.address, f"{client_id}-scout", persistent=False)
         self._mark_topic = mark_topic
         self._ignored_marks = 0
+        self._last_reply = b""  # to the last message that was taken from an earlier connection
+        self._duplicates = 0  # on this connection, so far
 
         self._opening: Opening | None = None
         self._open: Connection | None = None  # accepted, or waiting for its CONNACK
@@ -161,6 +164,7 @@ class Connector:
             self._await_connack(connection, ending)
         if not self.live:
             return
+        self._count_redelivered(connection.stream.framer.duplicates)
         if self.marks:
             self.marks.update()
         if ending:
@@ -175,6 +179,14 @@ class Connector:
                 self._quick_drops = 0
                 self._drops_on_subscribe = 0
                 self._pause = FIRST_PAUSE
+
+    def _count_redelivered(self, duplicates: list[bytes]) -> None:
+        """A broker sends again, in order, all that is unacknowledged. Only the first part ever reached us."""
+        if self._last_reply in duplicates:
+            self.redelivered += self._duplicates + duplicates.index(self._last_reply) + 1
+            self._last_reply = b""
+        self._duplicates += len(duplicates)
+        duplicates.clear()
 
     def _unanswered_for(self, connection: Connection) -> float:
         """Since a ping, or since the marks filled the window. Their receipts may be behind a backlog."""
@@ -208,6 +220,9 @@ class Connector:
             self._accept(connection)
 
     def _accept(self, connection: Connection) -> None:
+        if self.connection:
+            self._last_reply = self.connection.stream.last_reply or self._last_reply
+        self._duplicates = 0
         self.connection = connection
         self._opened_at = time.monotonic()
         self.connects += 1

@@ -25,6 +25,7 @@ RETAIN = 0b0001
 
 PUBACK_HEADER = b"\x40\x02"  # the reply at QoS 1
 PUBREC_HEADER = b"\x50\x02"  # the reply at QoS 2
+REPLY_BYTES = 4  # with the packet id
 
 
 class Framer:
@@ -34,6 +35,7 @@ class Framer:
         self.messages: list[Message] = []
         self.replies: list[bytes] = []  # the packet that acknowledges each message; empty at QoS 0
         self.receipts: list[tuple[int, int]] = []  # packet id and reason code, for what we published
+        self.duplicates: list[bytes] = []  # the replies to those messages that the broker says it sent before
         self.pongs = 0
         self.control = bytearray()  # all other packets, whole
         self._mqtt5 = mqtt5
@@ -85,6 +87,8 @@ class Framer:
                 topic = data[start + 2 : topic_end].decode("utf-8", "replace")
                 add_message((topic, data[body:end], head & RETAIN == RETAIN))
                 add_reply(reply)
+                if head & DUPLICATE and reply:
+                    self.duplicates.append(reply)
                 at = end
         except IndexError:
             pass  # the chunk ends inside a header

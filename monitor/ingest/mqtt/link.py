@@ -49,6 +49,14 @@ class Link:
         return self._connector.takeovers
 
     @property
+    def redelivered(self) -> int:
+        """Messages that came a second time, because their connection ended before they were acknowledged.
+
+        `receive` returns them again. Repeats of what an earlier process received are not known as such.
+        """
+        return self._connector.redelivered
+
+    @property
     def scouted(self) -> Scouted:
         """What the scout learnt before the latest connect. It has no probe if marks cannot be published."""
         return self._connector.scouted

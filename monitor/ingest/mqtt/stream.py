@@ -8,12 +8,15 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from monitor.ingest.mqtt.framing import Framer, Message
+from monitor.ingest.mqtt.framing import REPLY_BYTES, Framer, Message
 
 if TYPE_CHECKING:
     from monitor.ingest.mqtt.websocket import WebSocket
 
-READ_BYTES = 1 << 21  # at most, at a time: the rest waits in the kernel and the broker
+# What has reached us when a connection ends is taken, cannot be acknowledged, and comes again. So little is
+# held here and in the kernel, and a backlog waits at the broker.
+READ_BYTES = 1 << 18
+KERNEL_BYTES = 1 << 17  # Linux doubles it
 PING_AFTER = 0.5  # seconds of silence, in either direction
 PINGREQ = b"\xc0\x00"
 WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)
@@ -26,12 +29,14 @@ class Stream:
         self, connected: socket.socket, *, mqtt5: bool, websocket: "WebSocket | None" = None
     ) -> None:
         connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        connected.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, KERNEL_BYTES)
         connected.setblocking(False)
         self.socket = connected
         self.framer = Framer(mqtt5=mqtt5)
         self.closed = False
         self.more = False  # the last read filled the buffer, and TLS may hold bytes that no poll shows
         self.unsent = bytearray()
+        self.last_reply = b""  # to the latest message that was taken and needs one
         self.heard_at = time.monotonic()
         self._sent_at = self.heard_at
         self._pinged_at = self.heard_at
@@ -100,7 +105,9 @@ class Stream:
     def take(self, limit: int) -> list[Message]:
         framer = self.framer
         messages = framer.messages[:limit]
-        self._unsent_replies += b"".join(framer.replies[:limit])
+        replies = b"".join(framer.replies[:limit])
+        self._unsent_replies += replies
+        self.last_reply = replies[-REPLY_BYTES:] or self.last_reply
         del framer.messages[:limit]
         del framer.replies[:limit]
         return messages

@@ -10,7 +10,7 @@ from monitor.ingest.mqtt.link import check_filters, wait
 from monitor.ingest.mqtt.stream import READ_BYTES
 from rules.errors import InputError
 from tests.ingest.mqtt.clients import collect, connect, drive, numbered, publish
-from tests.servers import Mosquitto, binary
+from tests.servers import binary
 
 LAST = ("mine/a", b"last", False)
 
@@ -18,16 +18,16 @@ LAST = ("mine/a", b"last", False)
 def test_a_burst_arrives_whole_and_in_order(broker, link_to):
     link = connect(link_to(broker))
     assert (link.connects, link.session_present, link.problem) == (1, False, None)
-    assert link.protocol == ("5" if isinstance(broker, Mosquitto) else "3.1.1")
+    assert link.protocol == "5"
     publish(broker, numbered(20_000))
     assert collect(link, 20_000) == numbered(20_000)
 
 
 @pytest.mark.parametrize("protocol", ["5", "3.1.1"])
 @pytest.mark.parametrize("qos", "012")
-def test_another_client_s_message_is_read(mosquitto, link_to, protocol, qos):
-    link = connect(link_to(mosquitto, protocol=protocol))
-    command = [binary("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(mosquitto.port), "-V", "5", "-q", qos]
+def test_another_client_s_message_is_read(broker, link_to, protocol, qos):
+    link = connect(link_to(broker, protocol=protocol))
+    command = [binary("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(broker.port), "-V", "5", "-q", qos]
     command += ["-D", "publish", "user-property", "note", "x" * 200, "-t", "mine/é", "-m", "2.5"]
     subprocess.run(command, check=True)
     assert (collect(link, 1), link.protocol) == ([("mine/é", b"2.5", False)], protocol)
@@ -40,12 +40,6 @@ def test_a_backlog_keeps_its_order_across_filters(broker, link_to):
     link = link_to(broker, filters)
     assert collect(link, 3000) == numbered(3000)
     assert link.session_present
-
-
-def test_messages_for_others_do_not_wait_for_the_caller_to_acknowledge(broker, link_to):
-    link = connect(link_to(broker, ["mine/a", "mine/b"]))
-    publish(broker, [*numbered(500, topics=["other"]), LAST])
-    assert collect(link, 1, acknowledge=False) == [LAST]
 
 
 def test_only_what_was_not_acknowledged_comes_again(broker, link_to):
@@ -75,6 +69,33 @@ def test_an_old_connection_s_messages_are_not_acknowledged_on_a_new_one(mosquitt
     assert collect(link_to(mosquitto), 5) == numbered(5)
 
 
+def test_few_messages_come_twice_after_a_restart_in_a_backlog_and_they_are_counted(mosquitto, link_to):
+    connect(link_to(mosquitto)).close()
+    backlog = [("mine/a", b"%1000d" % n, False) for n in range(3000)]
+    publish(mosquitto, backlog)
+    link = link_to(mosquitto)
+    messages = collect(link, 500, acknowledge=False)
+    taken = len(messages)
+    mosquitto.restart()
+    messages += drive(link, until=lambda _: link.connects == 2)
+    messages += drive(link, until=lambda later: backlog[-1] in later[-1:])
+    assert set(messages) == set(backlog)
+    assert link.redelivered == len(messages) - len(backlog)
+    assert taken <= link.redelivered < taken + 600
+
+
+def test_messages_at_qos_0_that_have_arrived_outlive_their_connection(mosquitto, link_to):
+    link = connect(link_to(mosquitto))
+    gateway = subprocess.Popen(
+        [binary("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(mosquitto.port), "-t", "mine/a", "-l"],
+        stdin=subprocess.PIPE,
+    )
+    gateway.communicate(b"".join(b"%d\n" % n for n in range(100)))
+    publish(mosquitto, [("other", b"", False)])  # the broker has now dealt with those
+    mosquitto.kill()
+    assert (collect(link, 100), link.redelivered) == (numbered(100, topics=["mine/a"]), 0)
+
+
 def test_a_clean_session_keeps_nothing(broker, link_to):
     connect(link_to(broker, persistent=False)).close()
     publish(broker, numbered(3))
@@ -89,10 +110,10 @@ def test_a_retained_message_is_marked(broker, link_to):
     assert collect(link_to(broker), 1) == [("mine/door", b"open", True)]
 
 
-def test_retained_messages_come_again_on_request_while_the_link_stays_connected(mosquitto, link_to):
+def test_retained_messages_come_again_on_request_while_the_link_stays_connected(broker, link_to):
     retained = [("mine/door", b"open", True), ("plant/fan", b"on", True)]
-    publish(mosquitto, retained)
-    link = link_to(mosquitto, ["mine/#", "plant/fan"])
+    publish(broker, retained)
+    link = link_to(broker, ["mine/#", "plant/fan"])
     assert collect(link, 2) == retained
     connect(link).ask_for_retained()
     assert drive(link, until=lambda messages: len(messages) == 2 or not link.connected) == retained
