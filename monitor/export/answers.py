@@ -11,9 +11,10 @@ from urllib.parse import quote, urlsplit
 
 import msgspec
 
+from monitor.export.deadline import SLACK, within
 from monitor.export.sender import DoubtfulError, RefusedError, RetryError, SendError, TooLargeError
 
-TIMEOUT = 10.0  # seconds
+TIMEOUT = 10.0  # seconds, for a whole exchange
 MOST_READ = 4096  # bytes of an answer
 _LONGEST_WAIT = 3600.0  # seconds: a mistaken Retry-After must not stop delivery for good
 
@@ -52,6 +53,10 @@ class Answer:
 
 def request(who: str, method: str, url: str, body: bytes, content_type: str, timeout: float) -> Answer:
     """Straight to the address, with no proxy or redirect, and with its certificate verified."""
+    return within(timeout, who, lambda: _exchange(who, method, url, body, content_type, timeout + SLACK))
+
+
+def _exchange(who: str, method: str, url: str, body: bytes, content_type: str, timeout: float) -> Answer:
     parts = urlsplit(url)
     path = quote((parts.path or "/") + (f"?{parts.query}" if parts.query else ""), safe="%/:=&?~+!$,;'@()*[]")
     kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection

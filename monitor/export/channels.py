@@ -5,12 +5,14 @@ import logging
 import re
 import sys
 from contextvars import ContextVar
+from functools import partial
 from types import ModuleType
 from typing import Any
 
 import msgspec
 
-from monitor.export.answers import error_code
+from monitor.export.answers import TIMEOUT, error_code
+from monitor.export.deadline import SLACK, within
 from monitor.export.sender import DoubtfulError, RetryError, SendError
 from rules.errors import InputError, located
 from rules.notify import Notify, channels
@@ -76,7 +78,8 @@ class ChannelSender:
 
     batches = False
 
-    def __init__(self, name: str, settings: Notify) -> None:
+    def __init__(self, name: str, settings: Notify, *, timeout: float = TIMEOUT) -> None:
+        """A message may take `timeout`, and as long again for each recipient."""
         import apprise  # it is slow to import, and most sites do without it
 
         logger = logging.getLogger("apprise")
@@ -85,7 +88,6 @@ class ChannelSender:
         logger.addHandler(_CAPTURE)
         logging.getLogger("urllib3").propagate = False  # its log quotes addresses too
 
-        self._name = name
         asset = apprise.AppriseAsset(app_id="Ventwatch", app_desc="Ventwatch", async_mode=False)
         self._apprise = apprise.Apprise(asset=asset)
         with located(f"[[notify]] {name.removeprefix('notify-')}"):
@@ -97,6 +99,8 @@ class ChannelSender:
             if len(self._apprise) > 1:
                 raise InputError("it has more than one URL. Give each a [[notify]] table of its own.")
         self.service = str(self._apprise[0].service_name)
+        self._who = f"The channel {name} ({self.service})"
+        self._timeout = _set_timeouts(self._apprise[0], timeout)
         plugin: Any = sys.modules[type(self._apprise[0]).__module__]
         if plugin.__name__.endswith((".dingtalk", ".wecombot")) and inspect.ismodule(plugin.requests):
             plugin.requests = _ErrorCodeCheck(plugin.requests)
@@ -108,8 +112,11 @@ class ChannelSender:
             kind = "failure" if message.priority == "critical" else "warning"
         lines: list[str] = []
         token = _log_lines.set(lines)
+        notify = partial(
+            self._apprise.notify, message.text, message.title, notify_type=kind, body_format="text"
+        )
         try:
-            is_sent = self._apprise.notify(message.text, message.title, notify_type=kind, body_format="text")
+            is_sent = within(self._timeout, self._who, notify)
         finally:
             _log_lines.reset(token)
         if not is_sent:
@@ -119,10 +126,9 @@ class ChannelSender:
         """Each message has a connection of its own."""
 
     def _failure(self, log: str) -> SendError:
-        who = f"The channel {self._name} ({self.service})"
         for signs, cause in _UNREACHABLE.items():
             if re.search(signs, log, re.IGNORECASE):
-                return RetryError(f"{who} cannot send: {cause}. Check its URL under [[notify]].")
+                return RetryError(f"{self._who} cannot send: {cause}. Check its URL under [[notify]].")
         status = re.search(r"error=(\d{3})\b", log)
         code = re.search(r"errcode=(-?\d+)", log)
         answer = "The service did not take the message."
@@ -130,7 +136,17 @@ class ChannelSender:
             answer = f"It answered with errcode {code[1]}."
         elif status:
             answer = f"It answered {status[1]}."
-        return DoubtfulError(f"{who} cannot send. {answer} Check its URL under [[notify]].")
+        return DoubtfulError(f"{self._who} cannot send. {answer} Check its URL under [[notify]].")
+
+
+def _set_timeouts(service: Any, timeout: float) -> float:
+    """Returns the deadline. Apprise alone would give up after 4 s, when the message may be on its way."""
+    deadline = timeout * (1 + max(len(service), 1))
+    if service.socket_read_timeout != type(service).socket_read_timeout:  # the URL has "rto"
+        deadline = max(deadline, float(service.socket_read_timeout))
+    service.socket_connect_timeout = deadline + SLACK
+    service.socket_read_timeout = deadline + SLACK
+    return deadline
 
 
 def channel_senders(site: Site) -> dict[str, ChannelSender]:

@@ -3,10 +3,12 @@
 import base64
 import re
 import ssl
+from contextlib import closing, suppress
 
 import msgspec
 
 from monitor.export.answers import MOST_READ, TIMEOUT, Answer, unreachable
+from monitor.export.deadline import SLACK, within
 from monitor.export.sender import DoubtfulError, RefusedError, RetryError, SendError
 from rules.errors import InputError, located
 from rules.settings import InfluxDb, read_secret
@@ -32,7 +34,8 @@ class InfluxDbSender:
                 trust = ssl.create_default_context(cafile=settings.ca_file) if settings.ca_file else None
         from influxdb_client import InfluxDBClient  # 24 MB, so it is imported only when it is used
 
-        self._client = InfluxDBClient(settings.url, timeout=timeout * 1000, ssl_context=trust)
+        self._client = InfluxDBClient(settings.url, timeout=(timeout + SLACK) * 1000, ssl_context=trust)
+        self._timeout = timeout
         self._headers = {"Content-Type": "text/plain; charset=utf-8", **login_header}
         if settings.database:
             self._path = "/write"
@@ -45,11 +48,20 @@ class InfluxDbSender:
         self._query = [*((key, value) for key, value in target.items() if value), ("precision", "ns")]
 
     def send(self, body: bytes) -> None:
+        try:
+            within(self._timeout, _WHO, lambda: self._write(body))
+        finally:  # the deadline can cut only a connection that was opened under it
+            self._client.api_client.rest_client.pool_manager.clear()
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _write(self, body: bytes) -> None:
         from influxdb_client.rest import ApiException
         from urllib3.exceptions import HTTPError
 
         try:
-            self._client.api_client.call_api(
+            response = self._client.api_client.call_api(
                 self._path,
                 "POST",
                 query_params=self._query,
@@ -57,7 +69,9 @@ class InfluxDbSender:
                 body=body,
                 _return_http_data_only=True,
                 _preload_content=False,  # else the client fails on an answer that is not UTF-8
-            ).drain_conn()
+            )
+            with closing(response), suppress(HTTPError):  # the status has come, and the body may break off
+                response.read(MOST_READ)
         except ApiException as error:
             if not error.status:
                 raise unreachable(_WHO, error) from None
@@ -65,9 +79,6 @@ class InfluxDbSender:
             raise self._error_for(Answer(error.status, text, error.headers.get("Retry-After"))) from None
         except (HTTPError, OSError) as error:
             raise unreachable(_WHO, error) from None
-
-    def close(self) -> None:
-        self._client.close()
 
     def _error_for(self, answer: Answer) -> SendError:
         message = error_message(answer.text)

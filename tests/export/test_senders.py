@@ -123,7 +123,7 @@ def test_server_that_is_down_or_silent_is_retried(make):
     assert "refused" in failure(make(f"http://127.0.0.1:{servers.free_port()}")).reason
     with socket.create_server(("127.0.0.1", 0)) as silent:
         error = failure(make(f"http://127.0.0.1:{silent.getsockname()[1]}", timeout=0.05))
-    assert (type(error), "in time" in error.reason) == (RetryError, True)
+    assert (isinstance(error, RetryError), "in time" in error.reason) == (True, True)
 
 
 def test_certificates_are_verified(tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ import itertools
 import re
 import socket
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -18,6 +19,7 @@ from rules.errors import InputError
 from rules.settings import Mqtt
 
 WINDOW = 1000  # messages that are not yet acknowledged
+CONNECT_WITHIN = 15.0  # seconds, whatever the keep-alive
 LAST_FLUSH = 30.0  # seconds
 TOPIC = re.compile(r"[^+#\0]{1,16383}")  # a character takes up to four of a topic's 65,535 bytes
 
@@ -44,12 +46,13 @@ class Publisher:
         """Raises InputError if the broker cannot be reached, or refuses."""
         connector = self._new_connector()
         self._connector = connector
+        deadline = time.monotonic() + CONNECT_WITHIN
         while not connector.live:
-            wait_for(connector.streams(), connector.idle_for())
+            wait_for(connector.streams(), min(connector.idle_for(), deadline - time.monotonic()))
             connector.poll()
-            if connector.problem:
+            if connector.problem or time.monotonic() >= deadline:
                 connector.close()
-                raise InputError(connector.problem)
+                raise InputError(connector.problem or problems.silent(connector.address, CONNECT_WITHIN))
         self._wakeup_reader, self._wakeup_writer = socket.socketpair()
         self._thread = threading.Thread(target=self._run, name="mqtt-publish", daemon=True)
         self._thread.start()

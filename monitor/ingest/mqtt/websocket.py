@@ -1,6 +1,7 @@
 """MQTT over WebSocket: the opening handshake, and the frames around the MQTT bytes."""
 
 import socket
+import time
 
 from websockets.client import ClientProtocol
 from websockets.frames import DATA_OPCODES, Frame
@@ -16,13 +17,16 @@ _LARGEST_FRAME = 2**28 + 5  # the largest MQTT packet
 
 class WebSocket:
     def __init__(self, connected: socket.socket, address: Address) -> None:
-        """Blocks for the handshake. Raises InputError if the server does not agree to it."""
+        """Blocks for the handshake, for the socket's timeout in all. Raises InputError if it is refused."""
+        deadline = time.monotonic() + (connected.gettimeout() or 0)
         path, _, query = (address.websocket_path or "/").partition("?")
         uri = WebSocketURI(address.tls, address.host, address.port, path, query)
         self._protocol = ClientProtocol(uri, subprotocols=[Subprotocol("mqtt")], max_size=_LARGEST_FRAME)
         self._protocol.send_request(self._protocol.connect())
         connected.sendall(self.outgoing())
         while self._protocol.state is State.CONNECTING and self._protocol.handshake_exc is None:
+            if time.monotonic() > deadline:
+                raise TimeoutError
             try:
                 answer = connected.recv(4096)
             except ConnectionResetError:
