@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from rules import limits
 from rules.errors import InputError, located
 from rules.settings import Branch
 from rules.tables import Row, read_table
@@ -35,7 +36,7 @@ def read_branches_with_limits(path: Path) -> dict[Branch, FlowLimits | None]:
 
 def _read(path: Path, optional: tuple[str, ...]) -> Iterator[tuple[Branch, FlowLimits | None]]:
     seen = set()
-    for row in read_table(path, ("id", "from", "to"), optional):
+    for row in read_table(path, ("id", "from", "to"), optional, limit=limits.BRANCHES):
         with located(row.place):
             name = row.text("id")
             if name in seen:

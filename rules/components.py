@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from rules import limits
 from rules.assets import Component
 from rules.errors import InputError, located
 from rules.tables import Row, read_table
@@ -14,7 +15,7 @@ _SHAPES = (0.2, 50.0)  # beyond these a Weibull life is nearly always zero, or n
 def read_components(path: Path) -> tuple[Component, ...]:
     """Columns: id, mtbf and mttr, and optionally fault_share and shape."""
     components: dict[str, Component] = {}
-    for row in read_table(path, required=("id", "mtbf", "mttr"), optional=("fault_share", "shape")):
+    for row in read_table(path, ("id", "mtbf", "mttr"), ("fault_share", "shape"), limit=limits.COMPONENTS):
         with located(row.place):
             name = row.text("id")
             if name in components:

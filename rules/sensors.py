@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 
+from rules import limits
 from rules.assets import Asset, Sensor
 from rules.errors import InputError, located
 from rules.fields import read_record, with_keys
@@ -38,11 +39,14 @@ class SensorReader:
 
 
 def read_sensor(table: Mapping[str, Any]) -> Sensor:
+    written = [table.get("risk"), table.get("fault")]
+    limits.CONDITIONS.check(sum(len(each) for each in written if isinstance(each, list)))
     sensor = read_record(Sensor, table)
     words = {word.strip().casefold(): value for word, value in sensor.values.items()}
     if len(words) < len(sensor.values):
         raise InputError("values: a word is given twice. Letter case does not tell words apart.")
     sensor = apply_preset(msgspec.structs.replace(sensor, values=words), written=table)
+    limits.CONDITIONS.check(len(sensor.risk + sensor.fault))  # with those of the preset
     if sensor.valid and not sensor.valid[0] < sensor.valid[1]:
         raise InputError("valid: give the lowest value and then the highest.")
     if sensor.milliamps and ("scale" in table or "offset" in table):
@@ -75,7 +79,7 @@ def read_sensor_table(path: Path) -> list[Sensor]:
     """One sensor a row, with the keys of `[[sensor]]` as headings."""
     sensors = []
     reader = SensorReader()
-    for row in read_table(path, ["id", "kind"], Sensor.__struct_fields__):
+    for row in read_table(path, ["id", "kind"], Sensor.__struct_fields__, limit=limits.SENSORS):
         with located(row.place):
             if "" in row.cells:
                 raise InputError(f'"{row.cells[""]}" stands in a column with no heading.')

@@ -1,6 +1,7 @@
 """Reads a site file into a `Site`, checking everything that one part of it says about another."""
 
 import graphlib
+import re
 import tomllib
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -12,6 +13,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from msgspec.structs import replace
 
+from rules import limits
 from rules.assets import Gateway, Sensor
 from rules.branches import read_branches
 from rules.connections import read_settings
@@ -40,8 +42,7 @@ from rules.times import MILLISECOND, NEVER, YEAR, format_duration, parse_duratio
 
 T = TypeVar("T")
 
-MOST_SENSORS = 100_000
-MOST_HORIZONS = 8
+MOST_SENSORS = limits.SENSORS.most
 _DEFAULT_HORIZONS = (10, 60)  # steps
 
 _SETTINGS: Mapping[str, type[Table]] = {
@@ -55,7 +56,15 @@ _SETTINGS: Mapping[str, type[Table]] = {
     "operators": Operators,
     "plan": Plan,
 }
-_TABLES = ("site", "sensor", "group", "gateway", "maintenance", "network", "branch", "notify", *_SETTINGS)
+_LISTS = {
+    "sensor": limits.SENSORS,
+    "group": limits.GROUPS,
+    "gateway": limits.GATEWAYS,
+    "maintenance": limits.WINDOWS,
+    "branch": limits.BRANCHES,
+    "notify": limits.CHANNELS,
+}
+_TABLES = ("site", "network", *_LISTS, *_SETTINGS)
 
 
 def load_site(path: str | PathLike[str]) -> Site:
@@ -68,6 +77,7 @@ def load_site(path: str | PathLike[str]) -> Site:
 def parse_site(text: str, *, name: str = "site file", folder: Path = Path()) -> Site:
     """As `load_site`, from text. Files that it names are looked for in `folder`."""
     with located(name):
+        _count_headers(text)
         try:
             document = tomllib.loads(text)
         except RecursionError:
@@ -80,6 +90,13 @@ def parse_site(text: str, *, name: str = "site file", folder: Path = Path()) -> 
         return site
 
 
+def _count_headers(text: str) -> None:
+    """Parsing is the slowest part, so a file with far too many tables is refused before it."""
+    headers = Counter(match[1] for match in re.finditer(r"^[ \t]*\[\[ *(\w+) *\]\]", text, re.MULTILINE))
+    for key, limit in _LISTS.items():
+        limit.check(headers[key])
+
+
 def _read_site(document: dict[str, Any], folder: Path) -> Site:
     if not isinstance(document.get("site"), dict):
         raise InputError('the table [site] is missing. It needs at least a name, such as name = "north".')
@@ -88,9 +105,11 @@ def _read_site(document: dict[str, Any], folder: Path) -> Site:
     table = keys.pop("sensor_table", None)
     if table:
         sensors += read_sensor_table(folder / str(table))
+    limits.SENSORS.check(len(sensors))
     groups = _each(document, "group", lambda table: read_group(table, folder))
-    if not 0 < len(sensors) <= MOST_SENSORS:
-        raise InputError(f"declares {len(sensors):,} sensors. A site has from 1 to {MOST_SENSORS:,}.")
+    limits.MEMBERS.check(sum(len(group.members) for group in groups))
+    if not sensors:
+        raise InputError('declares 0 sensors. Add [[sensor]] tables, or a "sensor_table".')
     _check_unique("sensor or group", (asset.id for asset in (*sensors, *groups)))
     if any(asset.id == SITE for asset in (*sensors, *groups)):
         raise InputError(f'the id "{SITE}" is taken: it stands for the whole site.')
@@ -115,6 +134,7 @@ def _each(document: dict[str, Any], key: str, read: Callable[[dict[str, Any]], T
     tables = document.get(key, [])
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"write each {key} under its own [[{key}]], in double brackets.")
+    _LISTS[key].check(len(tables))
     records = []
     for number, table in enumerate(tables, 1):
         with located(f'{key} "{table["id"]}"' if "id" in table else f"{key} number {number}"):
@@ -149,14 +169,15 @@ def _check_site_keys(site: Site) -> None:
     if not 10 * MILLISECOND <= site.step <= YEAR:
         raise InputError("step: must be from 10ms to 1y.")
     with located("horizons"):
+        limits.HORIZONS.check(len(site.horizons))
         spans = [parse_duration(horizon) for horizon in site.horizons]
         for horizon, span in zip(site.horizons, spans, strict=True):
             if not 0 < span < NEVER or span % site.step:
                 raise InputError(
                     f'"{horizon}" is not a whole number of steps of {format_duration(site.step)}.'
                 )
-        if len(set(spans)) < len(spans) or len(spans) > MOST_HORIZONS:
-            raise InputError(f"give at most {MOST_HORIZONS}, each once.")
+        if len(set(spans)) < len(spans):
+            raise InputError("give each once.")
 
 
 def _read_window(table: dict[str, Any], zone: ZoneInfo) -> Maintenance:
@@ -182,6 +203,7 @@ def _read_network(document: dict[str, Any], folder: Path) -> Network | None:
         table = keys.pop("branch_table", None) if isinstance(keys, dict) else None
         if table:
             branches += read_branches(folder / str(table))
+        limits.BRANCHES.check(len(branches))
         network = read_record(Network, keys, branches=tuple(branches))
         if not branches:
             raise InputError('has no branches. Add [[branch]] tables, or a "branch_table".')

@@ -4,14 +4,18 @@ import codecs
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from rules.errors import InputError, located, unknown
+from rules.limits import COLUMNS, WORKBOOK, Limit
 from rules.workbooks import check_workbook, open_workbook
 
 _LARGEST = 50 * 2**20
+_HEADINGS_WITHIN = 200  # lines that are not empty
 _SEPARATORS = ",;\t|"
 _NOTES = ("note", "notes", "remark", "remarks", "comment", "comments")
 _YES = ("true", "yes", "y", "1")
@@ -61,27 +65,40 @@ def heading_of(text: str) -> str:
     return re.sub(r"[\s-]+", "_", text.strip().lower())
 
 
-def read_table(path: Path, required: Collection[str], optional: Collection[str] | None = None) -> list[Row]:
+def read_table(
+    path: Path,
+    required: Collection[str],
+    optional: Collection[str] | None = None,
+    *,
+    limit: Limit | None = None,
+) -> list[Row]:
     """The rows under the first line that has all the `required` headings.
 
     With `optional`, any other heading is an error, since a misspelt one would be silently ignored. Only
-    a column of notes is passed over.
+    a column of notes is passed over. Reading stops at the first row beyond `limit`, which also bounds the
+    size of a workbook.
     """
     with located(path):
-        for grid in _grids(path):
-            for at, (_, cells) in enumerate(grid):
+        for grid in _grids(path, WORKBOOK if limit else None):
+            for line, cells in islice(grid, _HEADINGS_WITHIN):
+                with located(f"line {line}"):
+                    COLUMNS.check(len(cells))
                 headings = [heading_of(cell) for cell in cells]
                 if set(required) <= set(headings):
                     _check_headings(headings, None if optional is None else [*required, *optional])
-                    return _rows(path, headings, grid[at + 1 :], skip=() if optional is None else _NOTES)
-        raise InputError(f"no line has the headings {', '.join(required)}.")
+                    return _rows(path, headings, grid, () if optional is None else _NOTES, limit)
+        raise InputError(
+            f"no line has the headings {', '.join(required)}. Put them in the first {_HEADINGS_WITHIN} lines."
+        )
 
 
 def read_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
         data = file.read(_LARGEST + 1)
     if len(data) > _LARGEST:
-        raise InputError(f"is larger than {_LARGEST // 2**20} MB.")
+        raise InputError(
+            f"is larger than {_LARGEST // 2**20} MB, which is the limit. Remove what is not needed."
+        )
     return data
 
 
@@ -106,45 +123,53 @@ def decode(data: bytes) -> str:
     return data.decode("cp1252")
 
 
-_Grid = list[tuple[int, list[str]]]  # line numbers and their cells
+_Grid = Iterator[tuple[int, list[str]]]  # the lines that are not empty: their numbers and their cells
 
 
-def _grids(path: Path) -> Iterator[_Grid]:
+def _grids(path: Path, megabytes: Limit | None) -> Iterator[_Grid]:
     """Each way that the file could be a table: its sheets, or its text cut at each separator."""
     data = read_bytes(path)
     if path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
-        yield from _sheets(data)
+        yield from _sheets(data, megabytes)
         return
     text = decode(data)
     for separator in _SEPARATORS:
-        reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
-        try:
-            yield [(reader.line_num, cells) for cells in reader]
-        except csv.Error as error:
-            raise InputError(f"line {reader.line_num}: {error}.") from None
+        yield _lines(text, separator)
 
 
-def _sheets(data: bytes) -> Iterator[_Grid]:
+def _lines(text: str, separator: str) -> _Grid:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in filter(any, reader):
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}.") from None
+
+
+def _sheets(data: bytes, megabytes: Limit | None) -> Iterator[_Grid]:
     file = io.BytesIO(data)
-    check_workbook(file)
+    check_workbook(file, megabytes)
     with open_workbook(file) as workbook:
         for name in workbook.sheet_names:
             rows = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            yield [
+            yield (
                 (line, [f"{cell:.15g}" if isinstance(cell, float) else str(cell) for cell in row])
                 for line, row in enumerate(rows, 1)
-            ]
+                if row.count("") < len(row)
+            )
 
 
 def _check_headings(headings: list[str], known: list[str] | None) -> None:
-    for heading in filter(None, headings):
-        if headings.count(heading) > 1:
+    for heading, uses in Counter(filter(None, headings)).items():
+        if uses > 1:
             raise InputError(f'two columns are headed "{heading}".')
         if known is not None and heading not in (*known, *_NOTES):
             raise unknown("column", heading, known)
 
 
-def _rows(path: Path, headings: list[str], grid: _Grid, skip: Collection[str]) -> list[Row]:
+def _rows(
+    path: Path, headings: list[str], grid: _Grid, skip: Collection[str], limit: Limit | None
+) -> list[Row]:
     rows = []
     for line, cells in grid:
         if any(cell.strip() for cell in cells[len(headings) :]):
@@ -156,6 +181,8 @@ def _rows(path: Path, headings: list[str], grid: _Grid, skip: Collection[str]) -
         }
         if filled:
             rows.append(Row(f"{path}: line {line}", filled))
+        if limit:
+            limit.check(len(rows))
     if not rows:
         raise InputError("has headings but no rows.")
     return rows

@@ -14,6 +14,7 @@ from typing import IO, TYPE_CHECKING
 from xml.parsers import expat
 
 from rules.errors import InputError
+from rules.limits import Limit
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
@@ -34,7 +35,7 @@ def check_unpacked_size(unpacked: int, stored: int) -> None:
         )
 
 
-def check_workbook(file: IO[bytes]) -> None:
+def check_workbook(file: IO[bytes], megabytes: Limit | None = None) -> None:
     """Call it once before `open_workbook`."""
     size = file.seek(0, 2)
     file.seek(0)
@@ -42,7 +43,10 @@ def check_workbook(file: IO[bytes]) -> None:
         return
     try:
         with zipfile.ZipFile(file) as archive:
-            check_unpacked_size(sum(part.file_size for part in archive.infolist()), size)
+            unpacked = sum(part.file_size for part in archive.infolist())
+            check_unpacked_size(unpacked, size)
+            if megabytes:
+                megabytes.check(unpacked // 2**20)
             for part in archive.infolist():
                 if re.search(r"(sheets/[^/]+|^content)\.xml$", part.filename, re.IGNORECASE):
                     _SheetMeter().measure(archive.open(part))
