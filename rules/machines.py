@@ -17,7 +17,7 @@ from rules.site import SITE, Site
 _REST_WORDS = ("stopped", "stop", "standby", "idle")
 _RUN_NAME = re.compile(r"(?<![a-z])run(s|ning)?(?![a-z])", re.IGNORECASE)
 # Speed, flow, pressure, current and power. Temperature, level and voltage do not fall when a machine stops.
-_UNIT_OF_WORK = re.compile(
+UNIT_OF_WORK = re.compile(
     r"rpm|r/min|1/min|hz|fpm|cfm|gpm|km/h|(m|ft|n?m[3³]|ft[3³]|l)/(s|min|h)"
     r"|[hkm]?pa|m?barg?|psig?|(mm|in)\.? ?(h2o|w\.?[cg]\.?)|[mk]?a|amps?|[km]?w|kva|hp",
     re.IGNORECASE,
@@ -118,7 +118,7 @@ def _rest_conditions(sensor: Sensor) -> tuple[Condition, ...]:
         return ()
     rest = _rest_value(sensor)
     met = [condition for condition in sensor.fault + sensor.risk if condition.met_by(rest)]
-    if sensor.kind == "airflow" or not sensor.unit or _UNIT_OF_WORK.fullmatch(sensor.unit):
+    if sensor.kind == "airflow" or not sensor.unit or UNIT_OF_WORK.fullmatch(sensor.unit):
         return tuple(condition for condition in met if condition.side <= 0)
     return tuple(condition for condition in met if not condition.side)
 

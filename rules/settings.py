@@ -31,6 +31,7 @@ class Mqtt(Table, frozen=True, kw_only=True):
     server_name: Name | None = None  # that the broker's certificate must bear; None: the url's host
     keepalive: Period = 15 * SECOND
     backlog_wait: Duration = 5 * SECOND
+    queue_limit: Annotated[int, msgspec.Meta(ge=1)] = 1000  # of a broker that may drop its oldest messages
     sparkplug_rebirth: bool = False
 
 

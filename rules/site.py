@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from typing import Literal
+from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -97,6 +98,12 @@ class Site(msgspec.Struct, frozen=True, kw_only=True, dict=True):
     def client_id(self, role: str = "") -> str:
         """The monitor's name at the broker. Each further connection adds its role."""
         return "-".join(filter(None, [self.mqtt.client_id or f"ventwatch-{self.name}", role]))
+
+    @property
+    def mark_topic(self) -> str:
+        """Where the monitor writes to itself, to show that it has missed no message."""
+        name, client = (quote(text, safe="") for text in (self.name, self.client_id()))
+        return f"ventwatch/{name}/session/{client}"
 
     def topic(self, sensor: Sensor) -> str:
         return sensor.topic or f"mine/{self.name}/{sensor.id}"

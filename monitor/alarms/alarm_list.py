@@ -19,7 +19,9 @@ from monitor.engine.forecast.outlook import Outlook
 from monitor.engine.results import AlarmEvent, AlarmEvents, AlarmKind
 from rules.errors import InputError, unknown
 from rules.site import SITE, Site
-from rules.times import SECOND, format_instant
+from rules.times import NEVER, SECOND, format_instant
+
+_ANOTHER_LIMIT = "The sensor has reached another limit, and that alarm takes its place."
 
 
 class _Event(NamedTuple):
@@ -150,29 +152,36 @@ class AlarmList:
         self._life.pass_wall_time(now)
 
     # What operators do. Each raises InputError if it cannot be done, or the site's rules forbid it.
+    # With a `revision`, an action covers no more than the incident held at that revision (rule 12).
 
-    def acknowledge(self, key: Key, now: int, by: str, note: str) -> None:
-        """Acknowledging the cause's alarm covers the alarms that it explains."""
-        alarm = self._find(key)
+    def acknowledge(self, key: Key, now: int, by: str, note: str, revision: int = NEVER) -> None:
+        """Acknowledging the cause's alarm covers the effects that it explains."""
+        alarm = self._find(key, revision)
         policy.check_name(self.site, by)
         incident = Incident.of(self._life.members(alarm.incident))
         self._life.move(alarm, JournalEntry(now, "acknowledged", *key, note, by))
         if incident.lead.key == key:
             for other in incident.alarms[1:]:
-                if other.explained_by and not other.is_gas:
-                    self._life.move(other, JournalEntry(now, "acknowledged", *other.key, note, by))
+                if other.explained_by and other.is_effect:
+                    self._life.move(
+                        replace(other, is_covered=True),
+                        JournalEntry(now, "acknowledged", *other.key, note, by),
+                    )
 
-    def acknowledge_incident(self, incident: str, now: int, by: str, note: str) -> None:
+    def acknowledge_incident(
+        self, incident: str, now: int, by: str, note: str, revision: int = NEVER
+    ) -> None:
         members = self._life.members(incident)
         if not members:
             raise InputError(f'There is no incident "{incident}". It may have ended, or joined another.')
         policy.check_name(self.site, by)
         for alarm in members:
-            self._life.move(alarm, JournalEntry(now, "acknowledged", *alarm.key, note, by))
+            if alarm.revision <= revision:
+                self._life.move(alarm, JournalEntry(now, "acknowledged", *alarm.key, note, by))
 
-    def shelve(self, key: Key, now: int, duration: int, by: str, note: str) -> None:
+    def shelve(self, key: Key, now: int, duration: int, by: str, note: str, revision: int = NEVER) -> None:
         """A duration of 0 takes it off the shelf. The asset's other kinds of alarm are not shelved."""
-        alarm = self._find(key)
+        alarm = self._find(key, revision if duration else NEVER)
         policy.check_shelve(self.site, alarm, duration, by, note)
         if duration:
             text = f"Until {format_instant(now + duration)}. {note}".strip()
@@ -192,9 +201,13 @@ class AlarmList:
         policy.check_name(self.site, entry.by)
         self.note(entry)
 
-    def _find(self, key: Key) -> Alarm:
+    def _find(self, key: Key, revision: int) -> Alarm:
         if key not in self._alarms:
             raise InputError(f'"{key[0]}" has no {key[1]} alarm. It may have cleared.')
+        if self._alarms[key].revision > revision:
+            raise InputError(
+                f'The {key[1]} alarm of "{key[0]}" has changed since you looked. Look at it again.'
+            )
         return self._alarms[key]
 
     # The engine's events.
@@ -234,7 +247,7 @@ class AlarmList:
             reason = site_changes.why_redefined(self.site, row.position, _reading(values, row.position))
             self._life.end(key, "withdrawn", row.time, reason)
         else:
-            self._life.end(key, row.event, row.time)
+            self._life.end(key, row.event, row.time, _ANOTHER_LIMIT if row.event == "withdrawn" else "")
 
     def _pass_event_time(self, time: int, values: SensorValues) -> None:
         self._life.pass_event_time(time)

@@ -14,6 +14,7 @@ from monitor.alarms.airways import Airways
 from monitor.alarms.records import FAULT_KINDS, OWN_ALARMS, PROBABILITY_KINDS, Alarm
 from rules.assets import Asset, Group, Sensor
 from rules.conditions import Condition
+from rules.machines import UNIT_OF_WORK
 from rules.site import SITE, Site
 
 Effect = tuple[Literal["fault", "supply", "stopped", "fan", "door", "airway", "air"], str]
@@ -67,17 +68,22 @@ class Causes:
         if alarm.kind == "lost":
             return [("supply", name) for name in declared]
 
-        found: list[Effect] = [("fault", name) for name in declared]
-        found += [("stopped", group.id) for group in groups_above(site, asset.id)]
+        above = groups_above(site, asset.id)
+        found: list[Effect] = []
+        if alarm.is_effect or alarm.is_gas or not isinstance(asset, Sensor) or _may_be_a_stop(asset, alarm):
+            found += [("fault", name) for name in declared]
+            found += [("stopped", group.id) for group in above]
+        elif asset.kind == "door":
+            found += [("stopped", group.id) for group in above if group.airlock]
         if alarm.is_gas:
             zone = self._ventilated_group(asset.id)
-            found += [("fan", group.id) for group in groups_above(site, asset.id)]
+            found += [("fan", group.id) for group in above]
             found += self._fans_for(self._airflow_in.get(zone, zone))
             found.append(("air", zone))
         elif isinstance(asset, Sensor) and asset.kind == "airflow" and _is_low(asset, alarm):
             if not declared:  # a site file that names the fan is not second-guessed
                 found += self._fans_for(asset.id)
-            found += [("door", group.id) for group in groups_above(site, asset.id)]
+            found += [("door", group.id) for group in above]
             found += [("airway", name) for name in self._in_series_with(asset.id)]
         return list(dict.fromkeys(found))
 
@@ -184,6 +190,23 @@ def assets_beneath(site: Site, name: str) -> Iterator[Asset]:
 
 def sensors_beneath(site: Site, name: str) -> Iterator[Sensor]:
     return (asset for asset in assets_beneath(site, name) if isinstance(asset, Sensor))
+
+
+def is_effect(asset: Asset, alarm: Alarm) -> bool:
+    """Rule 12: whether it is what a stop brings about, such as low airflow. Smoke, heat and gas are not."""
+    if alarm.kind == "lost":
+        return True
+    if not isinstance(asset, Sensor):
+        return isinstance(asset, Group) and not asset.airlock
+    if asset.kind in ("fan", "compressor"):
+        return _has_stopped(asset, alarm)
+    does_work = asset.kind == "airflow" or (asset.kind == "other" and UNIT_OF_WORK.fullmatch(asset.unit))
+    return bool(does_work) and _is_low(asset, alarm)
+
+
+def _may_be_a_stop(sensor: Sensor, alarm: Alarm) -> bool:
+    """A conveyor that has lost its power reads 0. But so does the contact of a smoke detector."""
+    return sensor.kind == "other" and not sensor.unit and alarm.value == 0
 
 
 def is_run_signal(sensor: Sensor) -> bool:

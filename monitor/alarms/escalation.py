@@ -1,7 +1,7 @@
 """Decides which channels to people are told of an incident, and when.
 
-A channel hears of an incident once. It hears again when the cause is found, when a more urgent alarm joins,
-and when the incident ends. A channel with `after` is told only of what nobody has acknowledged by then.
+A channel hears of an incident once. It hears again when the cause is found, when a more urgent alarm or
+another kind of hazard joins, and when the incident ends. A channel with `after` is told only of what nobody has acknowledged by then.
 
 Alarms that come close together go into one message, so a channel waits a little for more of them, and longer
 while a flood lasts. A gas alarm never waits. What has been told is kept in each alarm's record, and is stored
@@ -97,6 +97,7 @@ class Escalation:
         self._channels = [_Channel(name, settings) for name, settings in channels(site.notify).items()]
         self._new: Keys = dict.fromkeys(alarms) if self._channels else {}
         self._ended: list[Alarm] = []
+        self._gone: list[Alarm] = []
 
     @property
     def has_messages_due(self) -> bool:
@@ -110,6 +111,12 @@ class Escalation:
     def announce_end(self, alarm: Alarm) -> None:
         if alarm.told:
             self._ended.append(alarm)
+
+    def announce_gone(self, alarm: Alarm) -> None:
+        """It leaves the list unseen, as when another takes its place. A message that waits must go now."""
+        is_unseen = alarm.stage in (Stage.UNACKNOWLEDGED, Stage.RETURNED)
+        if is_unseen and alarm.kind in (*FAULT_KINDS, "risk"):
+            self._gone.append(alarm)
 
     def due_messages(self, now: int) -> list[Message]:
         """`now` is the wall clock."""
@@ -139,6 +146,11 @@ class Escalation:
             reports = tuple(filter(None, found))
             if reports:
                 messages.append(Message(channel.name, "ended", reports))
+            untold = [alarm for alarm in self._gone if channel.wants(alarm) and not channel.settings.after]
+            if untold:
+                reports = tuple(IncidentNotice(Incident.of([alarm]), (alarm,)) for alarm in untold)
+                messages.append(Message(channel.name, "raised", reports))
+        self._gone = []
         return messages
 
     def _start_timers(self, now: int) -> None:
@@ -199,18 +211,23 @@ def _worth_telling(incident: Incident, alarms: list[Alarm], channel: str) -> lis
     lead = incident.lead
     known = [alarm for alarm in incident.alarms if channel in alarm.told]
     known_rank = min((alarm.urgency[0] for alarm in known if alarm.is_active), default=len(PRIORITIES))
+    named = {alarm.hazard for alarm in known if alarm.is_active}
+    in_fault = {alarm.asset for alarm in incident.alarms if alarm.is_active and alarm.kind in FAULT_KINDS}
     news: list[Alarm] = []
     for alarm in sorted(alarms, key=lambda alarm: (alarm.key != lead.key, alarm.urgency, alarm.since)):
-        if _is_gas_reading(alarm):
+        is_lesser = alarm.kind in PROBABILITY_KINDS or (alarm.kind == "risk" and alarm.asset in in_fault)
+        is_another_hazard = alarm.hazard not in named and not (is_lesser or alarm.is_covered)
+        if _is_gas_reading(alarm) or is_another_hazard or alarm.priority == "critical":
             is_news = True
         elif not alarm.is_active:  # it was over before it could be told
             is_news = not (known or news or alarm.explained_by)
         else:
-            is_more_urgent = alarm.urgency[0] < known_rank or alarm.priority == "critical"
+            is_more_urgent = alarm.urgency[0] < known_rank
             is_the_cause = alarm.key == lead.key and alarm.kind not in PROBABILITY_KINDS
             is_late_fault = alarm.kind in FAULT_KINDS and alarm.since > lead.since + FOLLOWS_WITHIN
             is_news = is_more_urgent or is_the_cause or is_late_fault
         if is_news:
             news.append(alarm)
+            named.add(alarm.hazard)
             known_rank = min(known_rank, alarm.urgency[0])
     return news

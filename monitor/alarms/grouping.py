@@ -58,6 +58,9 @@ class IncidentGrouper:
     def members(self, incident: str) -> list[Alarm]:
         return [self._alarms[key] for key in self._members.get(incident, ())]
 
+    def any_member(self, incident: str) -> Alarm | None:
+        return next((self._alarms[key] for key in self._members.get(incident, ())), None)
+
     def cause_of(self, alarm: Alarm) -> Alarm | None:
         """The standing fault that is on record as explaining an alarm."""
         on_cause = (self._alarms[key] for key in self._on_asset.get(alarm.explained_by, ()))
@@ -100,7 +103,7 @@ class IncidentGrouper:
             if not (cause and cause.incident == other.incident):  # else it is what leads to this alarm
                 self._save(replace(other, incident=incident, explained_by=alarm.asset))
         for other in same_asset:
-            if cause:
+            if cause and (other.is_effect or other.is_gas):
                 self._save(replace(self._alarms[other.key], explained_by=cause.asset))
         for source in sources:
             for other in self.members(source):

@@ -52,6 +52,11 @@ class Incident:
         return self.alarms[0]
 
     @property
+    def revision(self) -> int:
+        """It grows whenever an alarm joins or worsens."""
+        return max(max(alarm.revision, alarm.latest_revision) for alarm in self.alarms)
+
+    @property
     def cause(self) -> str:
         """The id of an asset or a gateway."""
         return self.lead.asset
@@ -69,6 +74,7 @@ class Incident:
         lead = self.lead
         return {
             "id": self.id,
+            "revision": self.revision,
             "cause": self.cause,
             "priority": self.priority,
             "since": format_instant(self.since),

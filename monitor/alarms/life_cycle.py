@@ -23,13 +23,16 @@ from monitor.alarms.records import (
     Stage,
     display_order,
 )
+from monitor.alarms.wording import limits_met
+from monitor.engine.alarms import clearing_time
 from rules.site import Site
-from rules.times import HOUR
+from rules.times import HOUR, MILLISECOND
 
 Name = TypeVar("Name")
 
 _RETURNED_FOR = 12 * HOUR  # a shift: after that, only the journal tells of an alarm that nobody saw
 _RECOVERY = SAME_EVENT  # after a cause has ended, for the alarms that it explained to end too
+_LEVELS = ("risk", "fault", "out_of_range")
 
 # The stage that each event leads to. None is no alarm, and a pair that is not listed changes nothing.
 _LIFE: dict[tuple[Stage | None, str], Stage | None] = {
@@ -73,6 +76,9 @@ class LifeCycle:
         self.changes = 0  # goes up whenever an alarm changes
         self._news = AlarmUpdates()
         self._sorted: SortedAlarms | None = None
+        self._revision = max(
+            (max(each.revision, each.latest_revision) for each in alarms.values()), default=0
+        )
 
     def start(self, site: Site, carried: list[Alarm]) -> None:
         """Start, or start again, under a site. `carried` are the alarms as they are under it."""
@@ -87,13 +93,14 @@ class LifeCycle:
         self._shelf_timers: list[tuple[int, Key]] = []
         self._returned_timers: list[tuple[int, Key]] = []
         self._recovery_timers: list[tuple[int, str]] = []
+        self._cover_timers: list[tuple[int, str]] = []
         for alarm in sorted(carried, key=lambda alarm: alarm.since):
             self._start_timers(alarm)
             if not alarm.incident:  # release 0.1.0 stored it
                 self._save(self._grouper.place(alarm) if alarm.is_active else self._grouper.alone(alarm))
         latest = max((alarm.ended or alarm.since for alarm in carried), default=0)
         for incident in {alarm.incident for alarm in self.alarms.values() if alarm.explained_by}:
-            heapq.heappush(self._recovery_timers, (latest + _RECOVERY, incident))
+            self._await_recovery(incident, latest)
 
     def in_order(self) -> SortedAlarms:
         if self._sorted is None:
@@ -120,6 +127,8 @@ class LifeCycle:
             alarm = self.alarms.get(key)
             if alarm and alarm.stage == Stage.RETURNED and (alarm.ended or clock) + _RETURNED_FOR <= clock:
                 self._remove(key)
+        for incident in dict.fromkeys(_due(self._cover_timers, clock)):
+            self._uncover(incident, clock)
         for incident in dict.fromkeys(_due(self._recovery_timers, clock)):
             for alarm in self._grouper.split(incident):
                 if alarm.kind not in PROBABILITY_KINDS:  # a forecast is slow to fall after a fault
@@ -136,14 +145,19 @@ class LifeCycle:
     def raise_alarm(self, alarm: Alarm) -> None:
         if self.is_active(alarm.key):
             return
-        if alarm.key in self.alarms:
-            alarm = replace(alarm, shelved_until=self.alarms[alarm.key].shelved_until)
+        self._end_shelving_for(alarm)
+        old = self.alarms.get(alarm.key)
+        if old:
+            alarm = replace(alarm, shelved_until=old.shelved_until)
+            if old.hazard != alarm.hazard:
+                self.escalation.announce_gone(old)
         alarm = self._grouper.place(alarm)
         self.move(alarm, JournalEntry(alarm.since, "raised", *alarm.key, f"{alarm.what}. {alarm.why}"))
         self.escalation.announce(alarm)
         if self._is_already_acknowledged(alarm):
             text = f"The acknowledgement of incident {alarm.incident} covers it."
-            self.move(self.alarms[alarm.key], JournalEntry(alarm.since, "acknowledged", *alarm.key, text))
+            covered = replace(self.alarms[alarm.key], is_covered=True)
+            self.move(covered, JournalEntry(alarm.since, "acknowledged", *alarm.key, text))
 
     def end(self, key: Key, event: str, time: int, reason: str = "") -> None:
         if not self.is_active(key):
@@ -153,11 +167,13 @@ class LifeCycle:
         alarm = replace(self.alarms[key], ended=time, end_reason=reason)
         self.move(alarm, JournalEntry(time, event, *key, f"{alarm.what}: {event}. {reason}".strip()))
         self.escalation.announce_end(alarm)
+        if event == "withdrawn":
+            self.escalation.announce_gone(alarm)
         if alarm.kind in FAULT_KINDS and self._grouper.explains_any(alarm):
-            heapq.heappush(self._recovery_timers, (time + _RECOVERY, alarm.incident))
+            self._await_recovery(alarm.incident, time)
 
     def unshelve(self, alarm: Alarm, entry: JournalEntry) -> None:
-        self.move(replace(alarm, shelved_until=None, escalates_from=None, told=()), entry)
+        self.move(replace(alarm, shelved_until=None, is_covered=False, escalates_from=None, told=()), entry)
         self.escalation.announce(alarm)
 
     def move(self, alarm: Alarm, entry: JournalEntry) -> None:
@@ -185,7 +201,36 @@ class LifeCycle:
         cause = self._grouper.cause_of(alarm)
         if cause is None or cause.stage != Stage.ACKNOWLEDGED or alarm.since > cause.since + FOLLOWS_WITHIN:
             return False
-        return not alarm.is_gas and alarm.priority != "critical" and alarm.urgency >= cause.urgency
+        return alarm.is_effect and alarm.priority != "critical" and alarm.urgency >= cause.urgency
+
+    def _await_recovery(self, incident: str, ended: int) -> None:
+        """An effect that ends with its cause takes as long to clear. It gets that long again to recover."""
+        heapq.heappush(self._cover_timers, (ended + min(2 * clearing_time(self._site), _RECOVERY), incident))
+        heapq.heappush(self._recovery_timers, (ended + _RECOVERY, incident))
+
+    def _uncover(self, incident: str, clock: int) -> None:
+        """Rule 12: a cause covers its effects only while it stands."""
+        for alarm in self.members(incident):
+            is_covered = alarm.is_covered and alarm.stage == Stage.ACKNOWLEDGED
+            if is_covered and alarm.is_active and not self._grouper.cause_of(alarm):
+                text = "Its cause has ended and it still stands, so it needs an acknowledgement of its own."
+                self.note(JournalEntry(clock, "note", *alarm.key, text))
+                self._save(
+                    replace(alarm, stage=Stage.UNACKNOWLEDGED, is_covered=False, escalates_from=None, told=())
+                )
+                self.escalation.announce(alarm)
+
+    def _end_shelving_for(self, new: Alarm) -> None:
+        """Rule 12: another limit, a higher level or a value beyond range ends the shelving of its sensor."""
+        if new.kind not in _LEVELS or new.asset not in self._site.index:
+            return
+        asset = self._site.assets[self._site.index[new.asset]]
+        for kind in _LEVELS[: _LEVELS.index(new.kind) + 1]:
+            old = self.alarms.get((new.asset, kind))
+            if old is None or old.stage != Stage.SHELVED:
+                continue
+            if kind != new.kind or not set(limits_met(asset, new)) <= set(limits_met(asset, old)):
+                self.unshelve(old, JournalEntry(new.since, "unshelved", *old.key, "There is a new hazard."))
 
     def _start_timers(self, alarm: Alarm) -> None:
         if alarm.shelved_until is not None:
@@ -195,18 +240,37 @@ class LifeCycle:
             heapq.heappush(self._returned_timers, (alarm.ended + _RETURNED_FOR, alarm.key))
 
     def _save(self, alarm: Alarm) -> None:
-        self._grouper.update(self.alarms.get(alarm.key), alarm)
+        old = self.alarms.get(alarm.key)
+        if old is None or _is_news(old, alarm):
+            self._revision = max(self._revision + 1, alarm.since // MILLISECOND)  # so none is used twice
+            alarm = replace(alarm, revision=self._revision)
+        else:
+            alarm = replace(
+                alarm, revision=old.revision, latest_revision=max(alarm.latest_revision, old.latest_revision)
+            )
+        self._grouper.update(old, alarm)
         self.alarms[alarm.key] = alarm
         self._note_change(alarm.key, alarm)
 
     def _remove(self, key: Key) -> None:
-        self._grouper.update(self.alarms.pop(key), None)
+        alarm = self.alarms.pop(key)
+        self._grouper.update(alarm, None)
         self._note_change(key, None)
+        heir = self._grouper.any_member(alarm.incident)
+        revision = max(alarm.revision, alarm.latest_revision)
+        if heir and max(heir.revision, heir.latest_revision) < revision:  # an incident's revision never falls
+            self._save(replace(heir, latest_revision=revision))
 
     def _note_change(self, key: Key, alarm: Alarm | None) -> None:
         self._news.alarms[key] = alarm
         self._sorted = None
         self.changes += 1
+
+
+def _is_news(old: Alarm, new: Alarm) -> bool:
+    """Whether a person who looked at its incident before this change has not seen it."""
+    calls_again = new.stage == Stage.UNACKNOWLEDGED and old.stage != Stage.UNACKNOWLEDGED
+    return calls_again or new.since != old.since or new.incident != old.incident
 
 
 def _due(timers: list[tuple[int, Name]], time: int) -> Iterator[Name]:

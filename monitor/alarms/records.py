@@ -54,6 +54,11 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True):
     sensors: tuple[str, ...] = ()  # of a gateway's alarm: all that report through the gateway
     incident: str = ""  # the id of the incident that it belongs to
     explained_by: str = ""  # the asset whose fault explains it
+    hazard: str = ""  # the same for alarms of one kind of hazard, such as low airflow, wherever they are
+    is_effect: bool = False  # a stop or a lost supply can physically explain it, and so cover it
+    is_covered: bool = False  # the acknowledgement of its cause stands for its own
+    revision: int = 0  # of its incident, when it joined that or last called for a person
+    latest_revision: int = 0  # of any alarm that has left its incident, if that is higher
     is_redefined: bool = False  # the site file changed its limits while it stood
     end_reason: str = ""  # why it ended, if good readings did not end it
     escalates_from: int | None = None  # by the wall clock: when the wait for an acknowledgement began
@@ -83,6 +88,7 @@ class Alarm(msgspec.Struct, frozen=True, kw_only=True):
             "severity": self.severity,
             "priority": self.priority,
             "incident": self.incident,
+            "revision": self.revision,
             "explained_by": self.explained_by or None,
             "active": self.is_active,
             "stage": self.stage.value,

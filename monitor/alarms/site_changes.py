@@ -6,7 +6,6 @@ from msgspec.structs import replace
 
 from monitor.alarms import wording
 from monitor.alarms.causes import assets_beneath, groups_above
-from monitor.alarms.priorities import alarm_priority
 from monitor.alarms.records import OWN_ALARMS, PROBABILITY_KINDS, Alarm
 from rules.assets import Asset, Sensor
 from rules.site import Site
@@ -20,7 +19,7 @@ def carry_over(alarm: Alarm, old: Site, new: Site) -> Alarm:
     if alarm.kind in OWN_ALARMS:
         return replace(alarm, priority=wording.own_alarm(new, alarm.kind, "", 0).priority)
     if alarm.sensors:
-        return alarm
+        return replace(alarm, is_effect=True)
     if alarm.asset not in new.index:
         return replace(alarm, is_gas=False)
     asset = new.assets[new.index[alarm.asset]]
@@ -30,12 +29,7 @@ def carry_over(alarm: Alarm, old: Site, new: Site) -> Alarm:
         and alarm.kind != "lost"  # whatever the limits are, only a good reading ends that
         and _definition(old, alarm) != _definition(new, alarm)
     )
-    return replace(
-        alarm,
-        priority=alarm_priority(new, asset, alarm.kind),
-        is_gas=wording.is_gas(asset, alarm.kind),
-        is_redefined=alarm.is_redefined or has_changed,
-    )
+    return replace(wording.classified(new, asset, alarm), is_redefined=alarm.is_redefined or has_changed)
 
 
 def why_withdrawn(alarm: Alarm, old: Site, new: Site) -> str:

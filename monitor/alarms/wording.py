@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
+from monitor.alarms.causes import is_effect
 from monitor.alarms.priorities import alarm_priority
 from monitor.alarms.records import FAULT_KINDS, OWN_ALARMS, PROBABILITY_KINDS, Alarm
 from monitor.engine.forecast.outlook import Outlook, Reason
@@ -41,7 +42,7 @@ def asset_alarm(site: Site, asset: Asset, kind: str, since: int, value: float, r
     else:
         assert isinstance(asset, Sensor)
         what, why = _of_sensor(site, asset, kind, value, reading)
-    return Alarm(
+    alarm = Alarm(
         asset=asset.id,
         kind=kind,
         since=since,
@@ -49,10 +50,40 @@ def asset_alarm(site: Site, asset: Asset, kind: str, since: int, value: float, r
         where=_place(site, asset),
         why=why,
         action=_action(asset, kind),
-        priority=alarm_priority(site, asset, kind),
         value=value if math.isfinite(value) and kind not in PROBABILITY_KINDS else None,
-        is_gas=is_gas(asset, kind),
     )
+    return classified(site, asset, alarm)
+
+
+def classified(site: Site, asset: Asset, alarm: Alarm) -> Alarm:
+    """The alarm with all that the site file decides about it, but for its words."""
+    return replace(
+        alarm,
+        priority=alarm_priority(site, asset, alarm.kind),
+        is_gas=is_gas(asset, alarm.kind),
+        is_effect=is_effect(asset, alarm),
+        hazard=_hazard(asset, alarm),
+    )
+
+
+def limits_met(asset: Asset, alarm: Alarm) -> list[Condition]:
+    """Those of the alarm's own kind that its value meets."""
+    if not isinstance(asset, Sensor) or alarm.value is None:
+        return []
+    conditions = {"fault": asset.fault, "risk": asset.risk}.get(alarm.kind, ())
+    return [condition for condition in conditions if condition.met_by(alarm.value)]
+
+
+def _hazard(asset: Asset, alarm: Alarm) -> str:
+    """Where the site file does not say what a sensor measures, its hazard is taken to be one of a kind."""
+    if alarm.kind == "lost" or alarm.kind in PROBABILITY_KINDS:
+        return "lost" if alarm.kind == "lost" else "forecast"
+    if not isinstance(asset, Sensor):
+        return f"{alarm.kind} of the group {asset.id}"
+    is_plain = asset.kind in ("airflow", "door", "insulation")
+    measures = asset.kind if is_plain else asset.preset or asset.id
+    sides = sorted({condition.side for condition in limits_met(asset, alarm)})
+    return f"{alarm.kind} of {measures} {sides}"
 
 
 def with_outlook(alarm: Alarm, outlook: Outlook) -> Alarm:
@@ -98,6 +129,8 @@ def gateway_alarm(site: Site, name: str, label: str, sensors: Sequence[Sensor], 
         why=f"No good reading comes from any of them: {named}.",
         action="Check its power and its link. Until it is back, do not take its sensors to be normal.",
         priority="high",
+        hazard="lost gateway",
+        is_effect=True,
         sensors=tuple(sensor.id for sensor in sensors),
     )
 
@@ -112,6 +145,7 @@ def own_alarm(site: Site, kind: str, why: str, since: int) -> Alarm:
         why=why,
         action="Call whoever looks after the monitor.",
         priority="critical" if kind == "blind" else "high",
+        hazard=kind,
     )
 
 
@@ -156,7 +190,8 @@ def _of_sensor(site: Site, sensor: Sensor, kind: str, value: float, reading: flo
         why += " Nobody has confirmed this limit."
     if not met or math.isnan(value):
         return f"{name_of(sensor)} is {'in fault' if kind == 'fault' else 'at risk'}", why
-    return _headline(sensor, kind, value, met[0]), why
+    soonest_and_furthest = min(met, key=lambda condition: (condition.delay, abs(value - condition.limit)))
+    return _headline(sensor, kind, value, soonest_and_furthest), why
 
 
 def _headline(sensor: Sensor, kind: str, value: float, condition: Condition) -> str:

@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
+import msgspec
 import numpy as np
 
 from monitor.analysis.cluster import Map
@@ -206,8 +207,10 @@ def _open_influxdb(name: str, site: Site, options: LogOptions, period: Period) -
 
 def _open_store(path: Path, site: Site, period: Period) -> History:
     from monitor.store.readings import read_readings
+    from monitor.store.silences import read_silences
 
     folder = path if path.is_dir() else path.parent
+    site = msgspec.structs.replace(site, maintenance=site.maintenance + read_silences(folder, site))
     return PagedHistory(site, str(path), period, lambda: read_readings(folder, site, *period))
 
 

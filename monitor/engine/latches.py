@@ -106,7 +106,7 @@ class Latches(Table[Latch]):
     """(assets, kinds)"""
 
     def __init__(self, clear_after: Ints) -> None:
-        super().__init__(Latch, clear_after.shape)  # type: ignore[arg-type]
+        super().__init__(Latch, clear_after.shape)
         self.clear_after[:] = clear_after
         self._next_due = 0  # no timer is due before this
 

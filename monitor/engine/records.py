@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any, ClassVar, Generic, Protocol, TypeVar, get_type_hints
+from typing import Any, ClassVar, Generic, Protocol, TypeVar, cast, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,8 +35,8 @@ class Rows(Protocol[R_co]):
 class Table(SavedPart, Generic[R]):
     """Each field is an attribute, which is a view of that column."""
 
-    def __init__(self, kind: type[R], shape: int | tuple[int, int]) -> None:
-        blank = _blank(kind)
+    def __init__(self, kind: type[R], shape: int | tuple[int, ...]) -> None:
+        blank = _blank(cast(type, kind))
         self._kind = kind
         self.rows: Any = np.full(shape, blank, blank.dtype)
 
@@ -51,13 +51,13 @@ class Table(SavedPart, Generic[R]):
         return tuple(name for name in self.rows.dtype.names if name not in self._kind.FROM_SITE)
 
 
-def unset_rows(kind: type[R], count: int) -> Any:
+def unset_rows(kind: type, count: int) -> Any:
     """Rows of zeros, for a loop to fill in."""
     return np.zeros(count, _blank(kind).dtype)
 
 
 @cache
-def _blank(kind: type[Record]) -> NDArray[Any]:
+def _blank(kind: type) -> NDArray[Any]:
     fields = {name: _TYPES[hint] for name, hint in get_type_hints(kind).items() if hint in _TYPES}
     names = sorted(fields, key=lambda name: fields[name] is np.bool_)  # so that no padding is needed
     row = tuple(getattr(kind, name) for name in names)

@@ -97,6 +97,11 @@ def health_metrics(health: Health) -> Iterator[Metric]:
         ("lag_seconds", "The time since intake last found no message waiting.", health.lag_seconds),
         ("broker_connects_total", "Connections made to the broker.", health.connects),
         ("messages_total", "MQTT messages received.", health.messages),
+        (
+            "redelivered_messages_total",
+            "MQTT messages that came again after a lost connection.",
+            health.redelivered,
+        ),
         ("unreadable_messages_total", "MQTT messages that could not be read.", health.unreadable),
         ("store_bytes", "The size of the store.", health.store_bytes),
     ):

@@ -4,7 +4,7 @@ Both wait in the outbox as JSON. A notice is delivered as it is. Of a message, p
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -12,14 +12,14 @@ import msgspec
 
 from monitor.alarms.alarm_list import AlarmUpdates
 from monitor.alarms.escalation import IncidentNotice, Message
-from monitor.alarms.records import PRIORITIES, Alarm
+from monitor.alarms.records import PRIORITIES, Alarm, Key
 from monitor.alarms.wording import name_of
 from rules.site import Site
 from rules.times import SECOND, format_duration, format_instant
 
 # Chat services take <!channel> and <address|words> as markup.
 _PLAIN = str.maketrans("<>", "‹›")
-_MOST_LISTED = 5  # incidents of a message, and alarms of an incident; gas alarms are all listed
+_MOST_LISTED = 5  # incidents of a message, and alarms of an incident; see `_must_be_named` for more
 
 
 def outbox_items(site: Site, news: AlarmUpdates) -> Iterator[tuple[str, bytes]]:
@@ -73,9 +73,17 @@ def since_ended(body: bytes, ending: bytes) -> bytes:
 def message(site: Site, message: Message) -> bytes:
     reports = message.reports
     has_ended = message.event == "ended"
-    describe = _ended_lines if has_ended else _raised_lines
-    listed = [each for number, each in enumerate(reports) if number < _MOST_LISTED or each.incident.is_gas]
-    paragraphs = [describe(site, report) for report in listed]
+    named = set() if has_ended else _must_be_named(reports)
+    listed = [
+        report
+        for number, report in enumerate(reports)
+        if number < _MOST_LISTED
+        or report.incident.is_gas
+        or any(alarm.key in named for alarm in report.alarms)
+    ]
+    paragraphs = [
+        _ended_lines(site, each) if has_ended else _raised_lines(site, each, named) for each in listed
+    ]
     if len(listed) < len(reports):
         paragraphs.append([f"And {_count(len(reports) - len(listed), 'more incident')}. See the page."])
     if message.event == "escalated":
@@ -125,7 +133,15 @@ def _title(site: Site, message: Message) -> str:
     return f"{label} at {site.name}: {alarm.what}{more}"
 
 
-def _raised_lines(site: Site, report: IncidentNotice) -> list[str]:
+def _must_be_named(reports: Sequence[IncidentNotice]) -> set[Key]:
+    """Every gas alarm, every critical one, and the first of each kind of hazard, however many there are."""
+    alarms = [alarm for report in reports for alarm in report.alarms]
+    first_of_its_kind = {alarm.hazard: alarm.key for alarm in reversed(alarms)}
+    urgent = (alarm.key for alarm in alarms if alarm.is_gas or alarm.priority == "critical")
+    return {*first_of_its_kind.values(), *urgent}
+
+
+def _raised_lines(site: Site, report: IncidentNotice, named: Container[Key]) -> list[str]:
     """The first alarm in full, and then the rest of the incident in brief."""
     incident = report.incident
     first = report.alarms[0]
@@ -142,10 +158,9 @@ def _raised_lines(site: Site, report: IncidentNotice) -> list[str]:
     announced = {alarm.key for alarm in report.alarms}
     older = [alarm for alarm in incident.alarms if alarm.is_active and alarm.key not in announced]
     new = report.alarms[1:]
-    most = max(len(new), _MOST_LISTED) if incident.is_gas else _MOST_LISTED
     if new or older:
         lines.append(f"This incident has {_count(len(new) + len(older), 'more alarm')}:")
-        lines += _listed([*new, *older], most)
+        lines += _listed([*new, *older], named)
     return lines
 
 
@@ -159,16 +174,15 @@ def _ended_lines(site: Site, report: IncidentNotice) -> list[str]:
     standing = [alarm for alarm in report.incident.alarms if alarm.is_active]
     if standing:
         lines.append(f"This incident still has {_count(len(standing), 'alarm')}:")
-        lines += _listed(standing, _MOST_LISTED)
+        lines += _listed(standing)
     return lines
 
 
-def _listed(alarms: Sequence[Alarm], most: int) -> list[str]:
-    lines = [
-        f"- {alarm.what}, at {alarm.where}{'' if alarm.is_active else ' (ended)'}" for alarm in alarms[:most]
-    ]
-    if len(alarms) > most:
-        lines.append(f"- and {len(alarms) - most} more")
+def _listed(alarms: Sequence[Alarm], named: Container[Key] = ()) -> list[str]:
+    listed = [alarm for number, alarm in enumerate(alarms) if number < _MOST_LISTED or alarm.key in named]
+    lines = [f"- {alarm.what}, at {alarm.where}{'' if alarm.is_active else ' (ended)'}" for alarm in listed]
+    if len(listed) < len(alarms):
+        lines.append(f"- and {len(alarms) - len(listed)} more")
     return lines
 
 

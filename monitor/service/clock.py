@@ -8,6 +8,7 @@ it, whether the broker, the network or this process was the cause, a backlog may
 
 from dataclasses import dataclass
 
+from rules.readings import Origin, Readings
 from rules.site import Site
 from rules.times import MINUTE, SECOND
 
@@ -16,6 +17,11 @@ _LONG_BREAK = 5 * SECOND  # past this, what is shown may be out of date
 _SHORTEST_WAIT = 2 * SECOND // 5
 _LONGEST_WAIT = MINUTE
 _SLEW = 20  # a clock that is ahead loses one second in so many
+_STEP = 2 * SECOND  # the system's clock may be corrected by this much without any effect
+_WAKING = 30 * SECOND  # by when a connection that died in a sleep has been found dead
+_OLD_TIME_HOLDS = 5 * MINUTE  # after the last stamp that agreed with it
+_STAMPED = int(Origin.STAMPED)
+_CRAWLING = 10  # stamps that run so many times slower than real time do not hold the clock back
 _GAINING = 1.25  # event time that runs this much faster than real time is a backlog
 
 
@@ -31,26 +37,63 @@ class LinkState:
 
 
 class WallClock:
-    """The system's time. If that is set back behind the engine's clock, this runs on from where it was, since
-    no timer would fire until it had caught up. It runs a little slow, until the two agree again."""
+    """The system's time, without its steps.
+
+    If that is set back behind the engine's clock, this runs on from where it was, since no timer would fire
+    until it had caught up. It runs a little slow, until the two agree again. If it is put forward, this waits
+    to see whether the gateways' stamps agree. It does not follow for as long as they keep the old time.
+    """
 
     def __init__(self, start: int, monotonic: int) -> None:
+        self.behind_by = 0  # the step forward that it has not followed
         self._time = start
         self._read_at = monotonic
+        self._stepped_at = 0
+        self._stamps_agreed_at = 0
+        self._stamps_moved = False  # with the step
 
-    def read(self, system: int, monotonic: int, clock: int) -> int:
+    def read(self, system: int, monotonic: int, clock: int, *, is_connected: bool = True) -> int:
         passed = monotonic - self._read_at
         self._read_at = monotonic
-        self._time = system if clock <= system else max(system, self._time + passed - passed // _SLEW)
+        step = system - (self._time + passed)
+        if not self.behind_by:
+            self._stepped_at = self._time
+        # To a computer that slept, time seems to step. Its connection shows that the time really passed.
+        has_slept = not is_connected and self._time - self._stepped_at < _WAKING
+        self.behind_by = step if step > _STEP and not has_slept else 0
+        if self.behind_by:
+            self._time += passed
+        else:
+            self._time = system if clock <= system else max(system, self._time + passed - passed // _SLEW)
         return self._time
+
+    def see(self, readings: Readings) -> None:
+        lead = readings.time[readings.origin == _STAMPED] - self._time
+        if (abs(lead) <= _STEP).any():
+            self._stamps_agreed_at = self._time
+            self._stamps_moved = False
+        elif self.behind_by:
+            self._stamps_moved |= bool((abs(lead - self.behind_by) <= _STEP).any())
+
+    def follow_step(self) -> int:
+        """Returns how far it has leapt: 0, unless no stamp speaks for the old time any more."""
+        patience = _STEP if self._stamps_moved else _OLD_TIME_HOLDS
+        if self._time - self._stamps_agreed_at <= patience:
+            return 0
+        leap = self.behind_by
+        self._time += leap
+        self.behind_by = 0
+        self._stamps_moved = False
+        return leap
 
 
 class LiveClock:
-    def __init__(self, site: Site, newest: int, arrived: int, *, was_live: bool) -> None:
+    def __init__(self, site: Site, newest: int, arrived: int, *, was_live: bool, listened: int = 0) -> None:
         """`arrived` is when `newest` came, on the monotonic clock. It may lie before this process began."""
         self.site = site
         self._newest = newest
         self._arrived = arrived
+        self.listened = listened  # the time spent hearing the broker, with no message left waiting
         self._was_live = was_live  # before the hold, readings came as they were made, and were no replay
         self._last = LinkState(False, 0, False, arrived, False)
         self._watched_from: tuple[int, int] | None = (
@@ -79,11 +122,14 @@ class LiveClock:
             self._is_behind = link_state.session_present or self._newest >= 0
         if link_state.connected:
             self._answered_at = link_state.heard_at
-        return 0 if self.is_held else max(gap, 0)
+        heard = 0 if self.is_held else max(gap, 0)
+        self.listened += 0 if link_state.more_waiting else heard
+        return heard
 
     def see(self, newest: int, wall: int, now: int, *, has_stamps: bool) -> None:
         """Call it after they are fed."""
-        if newest != self._newest:
+        is_crawling = _CRAWLING * (newest - self._newest) < now - self._arrived and not self.is_held
+        if newest != self._newest and not is_crawling:
             self._newest = newest
             self._arrived = now
             if not self.is_held:

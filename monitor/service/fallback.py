@@ -93,11 +93,12 @@ class Fallback:
         if link.connects > self._connects:
             self._connects = link.connects
             batches.insert(0, missed_readings(engine.site, wall))
-        self._durable.report_fallback(engine.feed(Readings.join(batches), wall=wall))
+        self._durable.report_fallback(
+            engine.feed(Readings.join(batches), wall=wall, listened=self._clock.listened)
+        )
         self._clock.see(engine.newest, wall, self._host.monotonic(), has_stamps=engine.has_stamps)
         present = self._clock.present(wall)
-        if present is not None:
-            self._durable.report_fallback(engine.advance(present))
+        self._durable.report_fallback(engine.advance(present or -1, wall=wall, listened=self._clock.listened))
         return listened
 
     def close(self) -> None:

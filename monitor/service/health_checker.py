@@ -59,7 +59,7 @@ class HealthChecker:
         return _UNEXPECTED_SESSION
 
     def examine(self, outputs: Outputs, now: int, wall_error: int) -> None:
-        """`wall_error` is how far the engine's clock is ahead of the system's."""
+        """`wall_error` is how far the system's clock is ahead of the monitor's time, or behind it."""
         intake = self._intake
         lag = now - self.level_at
         problems = (
@@ -82,6 +82,7 @@ class HealthChecker:
             problems=problems,
             connects=intake.link.connects,
             messages=intake.messages,
+            redelivered=intake.link.redelivered,
             unreadable=sum(tally.unreadable for tally in intake.tallies),
             last_unreadable=next(filter(None, (tally.last_problem for tally in intake.tallies)), ""),
             lag_seconds=lag / SECOND,
@@ -142,9 +143,12 @@ class HealthChecker:
             yield Problem("lag", "Messages come faster than they are read, and wait at the broker.")
         if self.site_problem:
             yield Problem("site_file", self.site_problem)
-        if wall_error > MINUTE:
-            ahead = roughly(wall_error // MINUTE * 60)
-            yield Problem("clock", f"The system clock is {ahead} behind times already recorded. Check it.")
+        if abs(wall_error) > MINUTE:
+            error = roughly(round(abs(wall_error) / MINUTE) * 60)
+            against = (
+                "ahead of the readings' timestamps" if wall_error > 0 else "behind times already recorded"
+            )
+            yield Problem("clock", f"The system clock is {error} {against}. Check it.")
 
     def _of_stamps(self, now: int) -> Iterator[Problem]:
         names = self._durable.live_engine.sensors_behind()
@@ -152,8 +156,8 @@ class HealthChecker:
             self._in_order_at = now
         elif now - self._in_order_at > _BEHIND_FOR:
             who = f"{names[0]} and others" if len(names) > 1 else names[0]
-            cause = f"The readings of {who} are stamped before earlier ones: a clock has stepped back."
-            effect = "A worse reading counts at once, and a better one only when another follows it."
+            cause = f"The readings of {who} are stamped before earlier ones: they are old, or a clock has stepped back."
+            effect = "A worse reading counts at once, and a better one only once they keep a clock's pace."
             yield Problem("clock", f"{cause} {effect} Check the gateway's clock, or replay with --now.")
 
     def _of_outputs(self, outputs: Outputs, now: int) -> Iterator[Problem]:

@@ -29,7 +29,9 @@ class Host:
 
     def open_link(self, site: Site, role: str, filters: Sequence[str]) -> Link:
         """The link with no role has the monitor's persistent session. The others have clean ones."""
-        return Link(site.mqtt, broker_url(site.mqtt), site.client_id(role), filters, persistent=not role)
+        url = broker_url(site.mqtt)
+        mark_topic = None if role else site.mark_topic
+        return Link(site.mqtt, url, site.client_id(role), filters, persistent=not role, mark_topic=mark_topic)
 
     def wait(self, links: Sequence[Link], timeout: float) -> None:
         wait(links, timeout)

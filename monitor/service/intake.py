@@ -1,5 +1,6 @@
 """Takes messages from the broker and turns them into readings."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
@@ -8,18 +9,22 @@ import msgspec
 import numpy as np
 
 from monitor.ingest.mqtt.framing import Message
-from monitor.ingest.mqtt.link import Link
+from monitor.ingest.mqtt.link import Link, check_filters
 from monitor.ingest.payloads.decoder import Decoder
 from monitor.ingest.payloads.tally import RejectedMessages
 from monitor.service.clock import LinkState
+from monitor.service.continuity import Continuity, Gap
 from monitor.service.host import Host
 from monitor.service.pacing import Pacer
+from monitor.store.inputs import Mark
 from rules.assets import Sensor
 from rules.readings import Origin, Readings
+from rules.sensor_parts import scaling_of, source_of
 from rules.site import Site
-from rules.times import MILLISECOND, NEVER, SECOND
+from rules.times import MILLISECOND, SECOND
 
 MOST_MESSAGES = 2000  # in a round, which keeps it short however deep the backlog
+GAP: Message = ("", b"", False)  # stands for messages that may have been missed; no real one has this topic
 
 _MOST_BYTES = 2**19  # of payloads in a round, for the same reason
 _MANY_MESSAGES = 100
@@ -33,20 +38,30 @@ class Received(NamedTuple):
     content: Message | Readings
 
 
-def missed_readings(site: Site, now: int) -> Readings:
-    """News for the engine that changes may have been missed. The other sensors go stale by themselves."""
-    rows = [row for row, each in enumerate(site.sensors) if each.stale_after == NEVER and not each.sparkplug]
+def missed_readings(site: Site, now: int, rows: Iterable[int] | None = None) -> Readings:
+    """News for the engine that readings may have been missed: by default, of every sensor but Sparkplug's."""
+    if rows is None:
+        rows = (row for row, sensor in enumerate(site.sensors) if not sensor.sparkplug)
     return Readings.from_rows([(row, now, np.nan, Origin.MISSED) for row in rows])
 
 
+class Decoders(NamedTuple):
+    """All that the intake needs for a site, made before anything is switched."""
+
+    site: Site
+    plain: Decoder
+    sparkplug: "_Sparkplug | None"
+
+
 class Intake:
-    def __init__(self, site: Site, host: Host) -> None:
+    def __init__(self, site: Site, host: Host, mark: Mark) -> None:
         self.decoder = Decoder(site)
         self.link = host.open_link(site, "", self.decoder.filters)
-        self._host = host
+        self.continuity = Continuity(site.mark_topic, site.mqtt.queue_limit, mark)
         self.messages = 0
         self.is_level = True  # the last round had to wait for its messages, so none can have been queued
-        self.queue_is_suspect = False  # the broker may have dropped messages from the end of our queue
+        self.gaps: list[str] = []  # the causes of those that the loop has yet to report
+        self._host = host
         self._site = site
         self._sparkplug: _Sparkplug | None = None
         self._pacer = Pacer()
@@ -54,9 +69,11 @@ class Intake:
         self._more_waiting = False
         self._earlier = RejectedMessages()  # the counts of decoders that a reload has replaced
         self._waited = 0
-        self._gaps = 0
+        self._connects = 0
+        self._takeovers = 0
+        self._has_unmarked = False  # messages have come since the last mark
         self._unmatched = 0
-        self._adopt_sparkplug(site)
+        self._sparkplug = self._sparkplug_for(site)
 
     @property
     def links(self) -> list[Link]:
@@ -70,13 +87,38 @@ class Intake:
     def tallies(self) -> list[RejectedMessages]:
         return [self._earlier, self.decoder, *([self._sparkplug.decoder] if self._sparkplug else [])]
 
-    def adopt(self, site: Site) -> None:
-        self._site = site
+    def prepare(self, site: Site) -> Decoders:
+        """It may raise InputError, and changes nothing. Pass the result to `adopt` or to `discard`."""
+        decoder = Decoder(site, previous=self.decoder)
+        check_filters(decoder.filters)
+        return Decoders(site, decoder, self._sparkplug_for(site))
+
+    def discard(self, decoders: Decoders) -> None:
+        if decoders.sparkplug and decoders.sparkplug is not self._sparkplug:
+            decoders.sparkplug.link.close()
+
+    def adopt(self, decoders: Decoders, now: int) -> Readings:
+        """Rule 13. A sensor that now reads another source is in doubt, and any new one gets its retained value."""
+        old = self._site
+        site = self._site = decoders.site
         self._earlier.unreadable += self.decoder.unreadable
-        self.decoder = Decoder(site, previous=self.decoder)
+        self.decoder = decoders.plain
         self.link.set_filters(self.decoder.filters)
-        self._adopt_sparkplug(site)
+        if self._sparkplug and self._sparkplug is not decoders.sparkplug:
+            self._earlier.unreadable += self._sparkplug.decoder.unreadable
+            self._sparkplug.link.close()
+        self._sparkplug = decoders.sparkplug
+        if self._sparkplug:
+            self._sparkplug.follow(site)
         self.count_unmatched()
+
+        meanings = {sensor.id: _meaning(old, sensor) for sensor in old.sensors}
+        changed = [
+            row for row, each in enumerate(site.sensors) if meanings.get(each.id) != _meaning(site, each)
+        ]
+        if changed:
+            self.link.ask_for_retained()
+        return missed_readings(site, now, [row for row in changed if site.sensors[row].id in meanings])
 
     def wait(self, timeout: float, links: list[Link]) -> None:
         began = self._host.monotonic()
@@ -86,12 +128,11 @@ class Intake:
         self._host.wait(links, timeout)
         self._waited = self._host.monotonic() - began
 
-    def receive(self) -> list[Message]:
-        """One round's messages."""
+    def receive(self, wall: int) -> list[Message]:
+        """One round's messages, with `GAP` wherever some may have been missed."""
         messages = self.link.receive(self._limit)
         self._pacer.note_round(len(messages), self.link.connects, self._host.monotonic())
         self.is_level = self._waited > _IDLE and not self._pacer.was_full
-        self.messages += len(messages)
         # A socket gives a backlog in parts that may be smaller than the limit, but with no wait between them.
         is_in_backlog = len(messages) >= _MANY_MESSAGES and self._waited <= _IDLE
         self._more_waiting = is_in_backlog or len(messages) == self._limit
@@ -99,24 +140,59 @@ class Intake:
             sample = messages[:: len(messages) // 8 + 1]
             usual_size = sum(len(payload) for _, payload, _ in sample) // len(sample) + 1
             self._limit = min(_MOST_BYTES // usual_size + 1, MOST_MESSAGES)
-        return messages
+        return self._with_gaps(messages, wall) if self.link.connects else messages
+
+    def _with_gaps(self, messages: list[Message], wall: int) -> list[Message]:
+        """Take the marks out. After a gap, the retained messages give the state of a sensor that has none."""
+        link = self.link
+        continuity = self.continuity
+        heard_at = int(link.heard_at * SECOND)
+        kept: list[Message] = []
+        if link.connects != self._connects:
+            gap = continuity.connect(
+                link.scouted,
+                has_session=link.session_present,
+                was_taken_over=link.takeovers != self._takeovers,
+                wall=wall,
+                heard_at=heard_at,
+            )
+            self._connects = link.connects
+            self._takeovers = link.takeovers
+            kept += self.report(gap, are_retained_due=not link.session_present)
+        continuity.hear(heard_at, len(messages))
+        count = self.messages
+        for message in messages:
+            if message[0] != continuity.topic:
+                kept.append(message)
+                self.messages += 1
+            elif not message[2]:
+                kept += self.report(continuity.take(message[1]))
+        self._has_unmarked |= self.messages > count
+        return kept + self.report(continuity.pass_time(is_level=self.is_level and link.connected))
+
+    def report(self, gap: Gap | None, *, are_retained_due: bool = False) -> list[Message]:
+        if gap is None:
+            return []
+        self.gaps.append(gap.cause)
+        if gap.trusts_retained and not are_retained_due:
+            self.link.ask_for_retained()
+        return [GAP]
+
+    def next_mark(self) -> Mark | None:
+        """It goes into the round's commit, and then to `acknowledge`."""
+        return self.continuity.next_mark(
+            has_messages=self._has_unmarked, may_publish=self.link.can_publish_mark
+        )
 
     def decode(self, messages: list[Message], now: int) -> Readings:
-        """If changes may have been missed, the news of that comes before the retained messages.
-
-        Those then give the state of a sensor that reports on change. Without one, it is unknown until heard.
-        """
-        missed_before = None
-        if self.link.gaps != self._gaps:
-            self._gaps = self.link.gaps
-            missed_before = 0
-        elif self.queue_is_suspect:
-            missed_before = next((at for at, (_, _, retained) in enumerate(messages) if retained), None)
-        if missed_before is None:
-            return self.decoder.decode(messages, now) if messages else Readings.empty()
-        earlier = self.decoder.decode(messages[:missed_before], now)
-        later = self.decoder.decode(messages[missed_before:], now)
-        return Readings.join([earlier, self.report_missed(now), later])
+        batches = []
+        while GAP in messages:
+            at = messages.index(GAP)
+            batches += [self.decoder.decode(messages[:at], now), missed_readings(self._site, now)]
+            messages = messages[at + 1 :]
+        if messages:
+            batches.append(self.decoder.decode(messages, now))
+        return Readings.join(batches)
 
     def decode_received(self, received: list[Received]) -> Readings:
         batches: list[Readings] = []
@@ -125,10 +201,6 @@ class Intake:
             batches.append(self.decode([each for each in contents if not isinstance(each, Readings)], wall))
             batches += [each for each in contents if isinstance(each, Readings)]
         return Readings.join(batches)
-
-    def report_missed(self, now: int) -> Readings:
-        self.queue_is_suspect = False
-        return missed_readings(self._site, now)
 
     def receive_sparkplug(self, now: int) -> Readings:
         if not self._sparkplug:
@@ -153,23 +225,31 @@ class Intake:
     def link_state(self) -> LinkState:
         link = self.link
         heard_at = int(link.heard_at * SECOND)
-        return LinkState(link.connected, link.connects, link.session_present, heard_at, self._more_waiting)
+        more_waiting = self._more_waiting or self.continuity.is_proving
+        return LinkState(link.connected, link.connects, link.session_present, heard_at, more_waiting)
 
-    def acknowledge(self) -> None:
-        for link in self.links:
+    def acknowledge(self, stored: Mark | None) -> None:
+        """Call it only after a commit."""
+        payload = stored and self.continuity.note_stored(stored)
+        if payload:
+            self.link.publish_mark(payload)
+        if stored:
+            self._has_unmarked = False
+        for link in self.links if self.continuity.may_acknowledge else self.sparkplug_links:
             link.acknowledge()
 
     def close(self) -> None:
         for link in self.links:
             link.close()
 
-    def _adopt_sparkplug(self, site: Site) -> None:
-        if self._sparkplug and not self._sparkplug.carry_on(site):
-            self._earlier.unreadable += self._sparkplug.decoder.unreadable
-            self._sparkplug.link.close()
-            self._sparkplug = None
-        if not self._sparkplug and any(sensor.sparkplug for sensor in site.sensors):
-            self._sparkplug = _Sparkplug(site, self._host)
+    def _sparkplug_for(self, site: Site) -> "_Sparkplug | None":
+        if self._sparkplug and self._sparkplug.fits(site):
+            return self._sparkplug
+        return _Sparkplug(site, self._host) if any(sensor.sparkplug for sensor in site.sensors) else None
+
+
+def _meaning(site: Site, sensor: Sensor) -> Hashable:
+    return source_of(site, sensor), scaling_of(sensor)
 
 
 class _Sparkplug:
@@ -183,7 +263,7 @@ class _Sparkplug:
         from monitor.ingest.sparkplug.decoder import SparkplugDecoder  # protobuf, which most sites do without
 
         self._definitions = _sparkplug_definitions(site)
-        self.carry_on(site)
+        self.follow(site)
         sensors = tuple(site.sensors[row] for row in self._rows.tolist())
         self.decoder = SparkplugDecoder(
             msgspec.structs.replace(site, sensors=sensors, groups=(), gateways=())
@@ -191,10 +271,12 @@ class _Sparkplug:
         self.link = host.open_link(site, "sparkplug", self.decoder.filters)
         self._session: int | None = -1  # anything that was known before this link is in doubt
 
-    def carry_on(self, site: Site) -> bool:
-        """Follow the sensors to their places in a new site. Says whether the decoder still fits them."""
-        self._rows = np.array([row for row, sensor in enumerate(site.sensors) if sensor.sparkplug], np.int32)
+    def fits(self, site: Site) -> bool:
         return _sparkplug_definitions(site) == self._definitions
+
+    def follow(self, site: Site) -> None:
+        """Follow the sensors to their places in a new site."""
+        self._rows = np.array([row for row, sensor in enumerate(site.sensors) if sensor.sparkplug], np.int32)
 
     def receive(self, now: int) -> tuple[int, Readings]:
         link = self.link

@@ -130,11 +130,11 @@ class LiveMonitorApi:
         key = action.asset, action.kind
         match action.verb:
             case "acknowledge":
-                alarm_list.acknowledge(key, now, action.by, action.note)
+                alarm_list.acknowledge(key, now, action.by, action.note, action.revision)
             case "acknowledge_incident":
-                alarm_list.acknowledge_incident(action.incident, now, action.by, action.note)
+                alarm_list.acknowledge_incident(action.incident, now, action.by, action.note, action.revision)
             case "shelve":
-                alarm_list.shelve(key, now, action.duration, action.by, action.note)
+                alarm_list.shelve(key, now, action.duration, action.by, action.note, action.revision)
             case "take_out":
                 self._take_out(action)
             case _:

@@ -20,17 +20,16 @@ from monitor.service.outputs import Outputs
 from monitor.service.supervisor import Supervisor
 from monitor.status.monitor_api import UnavailableError
 from monitor.store.database import opening
+from monitor.store.inputs import Mark
 from monitor.store.store import Store
 from rules.readings import Origin, Readings
 from rules.site import Site
-from rules.times import MINUTE, SECOND, format_instant
+from rules.times import SECOND, format_instant
 
 log = logging.getLogger("ventwatch")
 
 _TICK = SECOND // 10  # between looks at the timers and the monitor's health
-_SET_BACK = 2 * SECOND  # a system clock this far behind the engine's has been set back
 _RETRY_STORE = SECOND
-_LONG_ABSENCE = 10 * MINUTE  # after this long away, the broker's queue is not trusted to be complete
 
 
 class Loop:
@@ -49,7 +48,7 @@ class Loop:
         self._metrics: Metrics | None = None  # until the threads are started
         with opening(store.path):
             self.durable = DurableEngine(site, store, host.system_time(), host)
-        self.intake = stack.enter_context(closing(Intake(site, host)))
+        self.intake = stack.enter_context(closing(Intake(site, host, self.durable.position.mark)))
         self._fallback: Fallback | None = None
         stack.callback(self._close_fallback)
         stack.callback(self.durable.worker.stop)
@@ -59,17 +58,22 @@ class Loop:
         is_new = store.database.is_new
         past = "is new, so nothing is known yet" if is_new else "carries on from where it stopped"
         log.info("store: %s %s.", store.path, past)
-        self._wall_clock = WallClock(engine.clock or 0, now)
+        self._wall_clock = WallClock(max(engine.clock or 0, host.system_time()), now)
         self.wall = self._wall_clock.read(self.host.system_time(), now, engine.clock or 0)
         arrived = self.durable.position.arrived
         was_live = arrived > 0 and is_live(site, engine.newest, arrived)
-        self._clock = LiveClock(site, engine.newest, now - max(self.wall - arrived, 0), was_live=was_live)
+        self._clock = LiveClock(
+            site,
+            engine.newest,
+            now - max(self.wall - arrived, 0),
+            was_live=was_live,
+            listened=engine.listened,
+        )
         self.health_checker = HealthChecker(store, self.durable, self.intake, self._clock, now)
         self.ticked_at = now  # on the monotonic clock
         self._retry_at = now
         self._listened = 0
-        self._connects = 0
-        self._gaps = 0
+        self._is_first_connection = True
         self._shown: object = None
         self._start_outputs()
         self.commit()
@@ -120,9 +124,12 @@ class Loop:
         kept = [name for name in ("mqtt", "web") if getattr(old, name) != getattr(site, name)]
         site = msgspec.structs.replace(site, mqtt=old.mqtt, web=old.web)
         outputs = Outputs(site, self.store.outbox, self.host)
-        with self.lock:
+        with self.lock, ExitStack() as undo:
+            decoders = self.intake.prepare(site)
+            undo.callback(self.intake.discard, decoders)
             self.durable.adopt(site, self.wall)
-            self.intake.adopt(site)
+            undo.pop_all()
+            self._feed(self.intake.adopt(decoders, self.wall), backlog=self._clock.is_held)
             self._clock.site = site
             self.moves += 1
             self._note("The site file was read again.")
@@ -138,8 +145,9 @@ class Loop:
     def finish(self) -> None:
         """Leave a fresh checkpoint, so that the next start has nothing to replay."""
         with self.lock:
+            mark = self._keep_mark()
             if self.commit(checkpoint=True):
-                self.intake.acknowledge()
+                self.intake.acknowledge(mark)
         self.outputs.stop()
 
     def _start_outputs(self) -> None:
@@ -156,15 +164,15 @@ class Loop:
         links = [intake.link] if backlog else intake.links
         intake.wait(_TICK / SECOND / (10 if self._fallback else 1), links)
         self._read_wall_clock()
-        messages = intake.receive()
-        if self._is_new_connection():
-            with self.lock:
-                self._note_connection()
+        messages = intake.receive(self.wall)
         readings = intake.decode(messages, self.wall)
         if not backlog:
             readings = Readings.join([readings, intake.receive_sparkplug(self.wall)])
         self._listened += clock.hear(intake.link_state())
+        if len(readings):
+            self._wall_clock.see(readings)
         with self.lock:
+            self._note_gaps()
             self._feed(readings, backlog=clock.is_held)
             now = self.host.monotonic()
             clock.see(durable.engine.newest, self.wall, now, has_stamps=durable.engine.has_stamps)
@@ -173,12 +181,13 @@ class Loop:
             if now - self.ticked_at >= _TICK:
                 self._pass_event_time()
                 self._tick(now)
+            mark = self._keep_mark()
             if self.commit():
                 self._close_fallback()
             else:
                 self._prepare_fallback(messages)
                 return
-        intake.acknowledge()
+        intake.acknowledge(mark)
 
     def _prepare_fallback(self, messages: list[Message]) -> None:
         """The engine goes on in memory until the second subscription is open, or the bound is reached."""
@@ -211,16 +220,18 @@ class Loop:
             self.health_checker.level_at = now
             if now - self.ticked_at >= _TICK:
                 self._tick(now)
+            mark = self._keep_mark() if is_storing else None
             is_stored = self.commit()
-        for link in intake.links if is_stored else intake.sparkplug_links:
+        if is_stored and is_storing:
+            intake.acknowledge(mark)
+        for link in intake.sparkplug_links:
             link.acknowledge()
 
     def _catch_up(self, fallback: Fallback) -> None:
         """Feed the engine what it has missed. Once it has all, the fallback ends."""
         intake = self.intake
-        messages = intake.receive()
-        if self._is_new_connection():
-            self._note_connection()
+        messages = intake.receive(self.wall)
+        self._note_gaps()
         self._clock.hear(intake.link_state())
         self._feed_received(fallback.kept.merge(messages, self.wall))
         if not intake.link.connected:
@@ -228,7 +239,6 @@ class Loop:
         rest = fallback.kept.rest(self.wall)
         if rest is not None:
             self._feed_received(rest)
-            intake.queue_is_suspect |= fallback.kept.has_overflowed
             self.durable.end_fallback()
             self._close_fallback()
 
@@ -243,8 +253,22 @@ class Loop:
             self.health_checker.fallback_link = None
 
     def _read_wall_clock(self) -> None:
-        clock = self.durable.live_engine.clock or 0
-        self.wall = self._wall_clock.read(self.host.system_time(), self.host.monotonic(), clock)
+        durable = self.durable
+        clock = durable.live_engine.clock or 0
+        times = self.host.system_time(), self.host.monotonic(), clock
+        self.wall = self._wall_clock.read(*times, is_connected=self.intake.link.connected)
+        if self._wall_clock.behind_by and not self._fallback:
+            leap = self._wall_clock.follow_step()
+            if leap and is_live(durable.engine.site, clock, self.wall):
+                with self.lock:
+                    durable.leap(leap)
+            self.wall += leap
+
+    def _keep_mark(self) -> Mark | None:
+        mark = self.intake.next_mark()
+        if mark:
+            self.durable.keep_mark(mark)
+        return mark
 
     def _feed(self, readings: Readings, *, backlog: bool) -> None:
         durable = self.durable
@@ -252,7 +276,9 @@ class Loop:
             readings = readings[readings.origin != Origin.MISSED]  # there is no live state to doubt
         unmatched = self.intake.count_unmatched()
         if len(readings) or unmatched:
-            durable.feed(readings, self.wall, backlog=backlog, unmatched=unmatched)
+            durable.feed(
+                readings, self.wall, backlog=backlog, unmatched=unmatched, listened=self._clock.listened
+            )
             self.moves += 1
 
     def _pass_event_time(self) -> None:
@@ -264,10 +290,8 @@ class Loop:
             return
         self._feed(self.intake.pass_time(listened), backlog=self._clock.is_held)
         present = self._clock.present(self.wall)
-        if present is not None and durable.engine.clock is not None:
-            if self.intake.queue_is_suspect:
-                self._feed(self.intake.report_missed(self.wall), backlog=False)
-            durable.advance(present, self.wall)
+        if durable.engine.clock is not None:
+            durable.advance(-1 if present is None else present, self.wall, self._clock.listened)
             self.moves += 1
 
     def _tick(self, now: int) -> None:
@@ -279,8 +303,8 @@ class Loop:
         alarm_list.pass_time(self.wall, engine.clock or 0, engine.values, engine.last_seen)
 
     def _examine(self, now: int) -> None:
-        wall_error = (self.durable.live_engine.clock or 0) - self.host.system_time()
-        self.health_checker.examine(self.outputs, now, wall_error)
+        behind = (self.durable.live_engine.clock or 0) - self.host.system_time()
+        self.health_checker.examine(self.outputs, now, self._wall_clock.behind_by or -max(behind, 0))
         self.ticked_at = now
 
     def _announce_changes(self) -> None:
@@ -290,30 +314,20 @@ class Loop:
             self._shown = shown
             self.changes.count()
 
-    def _is_new_connection(self) -> bool:
+    def _note_gaps(self) -> None:
+        """Say what may have been missed. Before the first reading, there is nothing to miss."""
         link = self.intake.link
-        return (link.connects, link.gaps) != (self._connects, self._gaps)
-
-    def _note_connection(self) -> None:
-        """After a connect, say what may have been missed."""
-        link = self.intake.link
-        has_gap = link.gaps != self._gaps
-        is_first = not self._connects
-        self._connects = link.connects
-        self._gaps = link.gaps
+        if link.connects and self._is_first_connection:
+            self._is_first_connection = False
+            if link.session_present and self.store.database.is_new:
+                self._note(self.health_checker.note_unexpected_session(self.host.monotonic()))
         position = self.durable.position
         listened = max(position.listened, position.arrived)
-        since = format_instant(listened // SECOND * SECOND)
-        if is_first and not has_gap and self.store.database.is_new:
-            self._note(self.health_checker.note_unexpected_session(self.host.monotonic()))
-        elif listened and has_gap:
-            cause = (
-                "Another client took our session" if link.session_present else "The broker kept no session"
+        for cause in self.intake.gaps if listened else ():
+            self._warn(
+                f"{cause} Messages sent since {format_instant(listened // SECOND * SECOND)} may be missing."
             )
-            self._warn(f"{cause}. Messages sent since {since} may be missing.")
-        elif listened and self.wall - listened > _LONG_ABSENCE:
-            self.intake.queue_is_suspect = True
-            self._warn(f"The monitor was away since {since}. The broker may have dropped messages.")
+        self.intake.gaps.clear()
 
     def _warn(self, text: str) -> None:
         log.warning("broker: %s", text)

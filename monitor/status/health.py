@@ -35,6 +35,7 @@ class Health(msgspec.Struct, frozen=True, kw_only=True):
     problems: tuple[Problem, ...] = ()
     connects: int = 0
     messages: int = 0
+    redelivered: int = 0  # of those, the ones that came again because a connection ended
     unreadable: int = 0
     last_unreadable: str = ""
     lag_seconds: float = 0.0  # since it last found no message waiting

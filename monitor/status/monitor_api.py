@@ -7,6 +7,7 @@ from monitor.alarms.journal import AlarmLoad, JournalPage, JournalQuery
 from monitor.engine.arrays import Floats, Ints
 from monitor.status.health import Health
 from monitor.status.status import Status
+from rules.times import NEVER
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Action:
     by: str = ""
     note: str = ""
     incident: str = ""  # for `acknowledge_incident`
+    revision: int = NEVER  # that the operator saw, for acknowledging and shelving
 
 
 class UnavailableError(RuntimeError):

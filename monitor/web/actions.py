@@ -14,6 +14,7 @@ from monitor.web.requests import check_parameters, duration, json_body, position
 from monitor.web.users import LONGEST_NAME
 from rules.errors import InputError, unknown
 from rules.site import SITE
+from rules.times import NEVER
 
 
 class _Body(msgspec.Struct, forbid_unknown_fields=True):
@@ -21,6 +22,7 @@ class _Body(msgspec.Struct, forbid_unknown_fields=True):
     asset: str = ""
     kind: str = ""
     incident: str = ""
+    revision: Annotated[int, msgspec.Meta(ge=0)] | None = None
     entry: Literal["cause", "corrective_action", "test", "calibration"] | None = None
     duration: str | None = None
     by: Annotated[str, msgspec.Meta(max_length=LONGEST_NAME)] = ""
@@ -52,6 +54,8 @@ def _check_fields(body: _Body) -> None:
         raise InputError('shelve and take_out need a "duration", such as "1h", and acknowledge takes none.')
     if body.entry and body.action != "record":
         raise InputError('"entry" goes only with the action record.')
+    if body.revision is not None and body.action not in ("acknowledge", "shelve"):
+        raise InputError('"revision" goes only with acknowledge and shelve.')
     if body.incident:
         if body.action != "acknowledge" or body.asset or body.kind:
             raise InputError('"incident" goes only with acknowledge, in place of "asset" and "kind".')
@@ -74,10 +78,11 @@ def _action_of(body: _Body, by: str) -> Action:
     if body.action == "record":
         assert body.entry
         return Action(body.entry, body.asset or SITE, by=by, note=note)
+    revision = NEVER if body.revision is None else body.revision
     if body.incident:
-        return Action("acknowledge_incident", "", incident=body.incident, by=by, note=note)
+        return Action("acknowledge_incident", "", incident=body.incident, by=by, note=note, revision=revision)
     length = 0 if body.duration is None else duration("duration", body.duration)
-    return Action(body.action, body.asset, body.kind, length, by, note)
+    return Action(body.action, body.asset, body.kind, length, by, note, revision=revision)
 
 
 def _signature(guard: Guard, caller: Caller, given: str) -> str:

@@ -7,13 +7,8 @@ from typing import NamedTuple
 
 from paho.mqtt.client import topic_matches_sub
 
+from monitor.ingest.mqtt.scout import Scouted
 from rules.times import SECOND
-
-
-class Scouted(NamedTuple):
-    mark: bytes | None = None
-    probe: bytes | None = None
-    drops_newest: bool = False
 
 
 class Packet(NamedTuple):
@@ -91,10 +86,9 @@ class Broker:
 class Link:
     """It stands in for `monitor.ingest.mqtt.link.Link`."""
 
-    def __init__(self, world, site, role, filters, mark_topic):
+    def __init__(self, world, site, role, filters):
         self.is_persistent = not role
         self.connects = 0
-        self.gaps = 0
         self.takeovers = 0
         self.redelivered = 0
         self.session_present = False
@@ -105,7 +99,7 @@ class Link:
         self._name = site.client_id(role)
         self._keepalive = site.mqtt.keepalive / SECOND
         self._filters = list(filters)
-        self._mark_topic = mark_topic
+        self._mark_topic = None if role else site.mark_topic
         self._is_open = False  # as far as the monitor knows
         self._taken = 0  # packets at the head of the queue that await acknowledgement
         self._marks = []
@@ -121,6 +115,10 @@ class Link:
     @property
     def is_deaf(self):
         return not self._is_open
+
+    @property
+    def can_publish_mark(self):
+        return self._is_open and self.scouted.probe is not None
 
     def has_news(self):
         return self._works() and any(packet.topic != self._mark_topic for packet in self._in_window())
@@ -170,7 +168,6 @@ class Link:
         self._broker.hang_up(self._name)
         self._queue().clear()
         self.takeovers += 1
-        self.gaps += 1
 
     def close(self):
         if self._broker.links.get(self._name) is self:
@@ -195,7 +192,6 @@ class Link:
         self.session_present = self.is_persistent and self._name in broker.sessions
         if not self.session_present:
             broker.sessions[self._name] = Session()
-            self.gaps += 1
         broker.links[self._name] = self
         broker.subscribe(self._name, self._filters + [self._mark_topic] * bool(self.scouted.probe))
         self._is_open = True

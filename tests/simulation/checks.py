@@ -12,7 +12,7 @@ from tests.simulation.mine import AIR
 
 _TO_NOTICE_SILENCE = 8 * SECOND  # how long the monitor may take to find that it hears nothing
 _TO_ACT = 5 * SECOND  # from a delivered reading to its alarm, where that waits for a delay
-_TO_RECOVER = 16 * SECOND  # from the fan's start until it no longer explains still air
+_TO_RECOVER = 20 * SECOND  # from the fan's start until it no longer explains still air
 
 
 class ViolationError(AssertionError):

@@ -97,6 +97,8 @@ def broker_restarts(world):
     yield world.dice.choice([1, 6, 15])
     world.tell("the broker is back")
     broker.is_up = True
+    for sensor in world.mine.sensors if how == "crashed" else ():
+        sensor.due = 0  # nothing else could tell of a change that only the broker knew of
 
 
 def network_fails(world):

@@ -37,7 +37,10 @@ class Receiver:
     def send(self, body):
         world = self._world
         if self.mood == "up" or (self.mood == "hangs" and world.dice.random() < 0.5):
-            self.got.append((world.now, json.loads(body)))
+            document = json.loads(body)
+            self.got.append((world.now, document))
+            if "title" in document:
+                world.tell(f"    > message: {document['title']}")
         if self.mood == "hangs":
             self.busy_until = world.now + _DEADLINE
         if self.mood != "up":
@@ -77,7 +80,7 @@ class SimulatedHost(Host):
         self._world.now += int(seconds * SECOND)
 
     def open_link(self, site, role, filters):
-        return Link(self._world, site, role, filters, None)
+        return Link(self._world, site, role, filters)
 
     def wait(self, links, timeout):
         if any(link.has_news() for link in links):

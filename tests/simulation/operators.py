@@ -28,17 +28,17 @@ class Operators:
         self._world = world
 
     def look(self):
-        incidents = [each for each in self._world.host.api.status().incidents if each.is_active]
+        incidents = [each for each in self._world.host.loop.durable.alarm_list.incidents() if each.is_active]
         return self._world.dice.choice(incidents) if incidents else None
 
     def acknowledge(self, incident):
-        if self._act(Action("acknowledge_incident", "", incident=incident.id)):
+        if self._act(Action("acknowledge_incident", "", incident=incident.id, revision=incident.revision)):
             self._world.tell(f"an operator acknowledges {[alarm.what for alarm in incident.alarms]}")
             self.acknowledged |= {(alarm.key, alarm.since) for alarm in incident.alarms}
 
     def shelve(self, incident, duration):
         alarm = incident.lead
-        if self._act(Action("shelve", *alarm.key, duration)):
+        if self._act(Action("shelve", *alarm.key, duration, revision=alarm.revision)):
             self._world.tell(f"an operator shelves {alarm.what!r} for {duration // SECOND} s")
             self.shelved.append(self._silence(self._world.sensor(alarm.asset), alarm, duration))
 

@@ -53,6 +53,7 @@ class World:
         self.checks = Checks(self)
         self.troubles = dice.sample(events.TROUBLES, dice.choice([1, 2, 2, 3, 5]))
         self.site = self.read_site()
+        self._seen = None
         self._agenda = []
         self._numbers = itertools.count()
         for choices, count in ((events.EVERYDAY, dice.randint(4, 12)), (self.troubles, dice.randint(2, 6))):
@@ -71,12 +72,17 @@ class World:
     def tell(self, text):
         self.story.append(f"{(self.now - self.began) / SECOND:6.1f} s  {text}")
 
+    def overhear(self, record):
+        if "/ventwatch.db" not in record.getMessage():
+            self.tell(f"    > {record.getMessage()[:100]}")
+
     def sensor(self, name):
         return next((sensor for sensor in self.mine.sensors if sensor.id == name), None)
 
     def read_site(self, *first_tables):
         tables = [*self.more_tables, *self.mine.tables()]
         settings = [
+            table("[mqtt]", {"queue_limit": self.broker.queue_limit}),
             table("[alarms]", {"webhook": "http://127.0.0.1:1/", "topic": "", "clear_after": "4s"}),
             table("[[notify]]", {"name": "people", "url": "json://127.0.0.1:1"}),
         ]
@@ -90,8 +96,17 @@ class World:
 
     def shown(self):
         """Each asset's state, the alarms, and whether the monitor says that it is blind."""
-        status = self.host.api.status()
-        return status.snapshot.state, status.alarms, status.is_blind
+        loop = self.host.loop
+        engine = loop.durable.live_engine
+        is_blind = self.host.api.health().blind
+        if self._seen != (
+            engine,
+            engine.findings,
+            is_blind,
+        ):  # the whole status takes longer than many rounds
+            self._seen = engine, engine.findings, is_blind
+            self._states = self.host.api.status().snapshot.state if is_blind else engine.reported_states()
+        return self._states, loop.durable.alarm_list.alarms(), is_blind
 
     def start_monitor(self):
         self.tell("the monitor starts")
@@ -153,7 +168,9 @@ class World:
         heartbeat = self.now
         while not (self.checks.is_calm() and self._is_all_delivered()):
             if self.now > deadline:
-                raise ViolationError("all is well, but the monitor does not say so")
+                states, alarms, _ = self.shown()
+                standing = [alarm.what for alarm in alarms if alarm.is_active]
+                raise ViolationError(f"all is well, but the monitor shows {states} and {standing}")
             if self.now >= heartbeat:
                 heartbeat += 4 * SECOND
                 for sensor in self.mine.sensors:
@@ -170,10 +187,13 @@ class World:
 
 
 def simulate(seed):
-    """Returns what went wrong, or None, and the story."""
-    logging.disable()
+    """Returns what went wrong, or None, and the story. The monitor's own log is part of that."""
+    log = logging.getLogger("ventwatch")
+    level = log.level
     with tempfile.TemporaryDirectory(dir=_IN_MEMORY) as folder:
         world = World(seed, Path(folder))
+        log.setLevel(logging.INFO)
+        log.addFilter(world.overhear)
         try:
             world.run()
         except ViolationError as violation:
@@ -183,7 +203,8 @@ def simulate(seed):
             error.add_note("\n".join([f"seed {seed}", *world.story]))
             raise
         finally:
-            logging.disable(logging.NOTSET)
+            log.removeFilter(world.overhear)
+            log.setLevel(level)
             if world.host.loop:
                 world.host.stop(cleanly=False)
     return None, world.story

@@ -31,7 +31,8 @@ def fingerprints_of(readings: Readings) -> Ints:
     bits = value.view(np.uint64)
     is_stamped = (readings.origin == int(Origin.STAMPED)) | (readings.origin == int(Origin.RETAINED))
     mixed: Ints = ((bits ^ (bits >> np.uint64(32)) ^ _MIXER) * _MIXER).view(np.int64)
-    return mixed + readings.time * is_stamped
+    mixed += readings.time * is_stamped
+    return mixed
 
 
 @compiled

@@ -137,7 +137,7 @@ class Sensors(SavedPart):
         self._run(partial(loop.pass_time, self.present.rows, *self._common_tables()), len(self.rings))
         if not self._found:
             return SensorFlags.empty()
-        found = np.concatenate(self._found)
+        found: Any = np.concatenate(self._found)
         self._found = []
         order = order_by(found["asset"])
         return SensorFlags(*(found[name][order] for name in found.dtype.names))
@@ -205,7 +205,7 @@ class Sensors(SavedPart):
             self.rings[sensor, : len(kept)] = old[source[sensor], kept % old.shape[1]]
             counts[sensor] = len(kept)
 
-    def _common_tables(self) -> tuple[Any, ...]:
+    def _common_tables(self) -> tuple[Any, Any, Ints, Any]:
         return self.holds.rows, self.conditions.table.rows, self._timers, self._findings
 
     def _run(self, run_from: Callable[[int], int], end: int) -> None:

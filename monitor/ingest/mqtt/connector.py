@@ -58,7 +58,6 @@ class Connector:
         self.scouted = Scouted()  # just before that connection
         self.marks: Marks | None = None  # of that connection, if it may publish them
         self.connects = 0
-        self.new_sessions = 0  # connects at which the broker had no session of ours
         self.takeovers = 0  # how often another client seems to have taken our session
         self.redelivered = 0
         self.problem: str | None = None
@@ -230,8 +229,6 @@ class Connector:
         if self._probe_began_session:  # the broker calls it present, but it has only just been made
             connection.session_present = False
             self._probe_began_session = False
-        if not connection.session_present:
-            self.new_sessions += 1
         # Many brokers give no reason when another client takes the session. The only sign is that they
         # hang up, and yet are there when we connect again at once.
         if self._dropped_without_cause:

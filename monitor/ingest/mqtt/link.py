@@ -62,13 +62,10 @@ class Link:
         return self._connector.scouted
 
     @property
-    def gaps(self) -> int:
-        """Rises whenever messages may have been missed for good.
-
-        That is so when the broker has no session of ours, as at the very first connect, and when another
-        client with our id has taken the session. It rises before `receive` returns any later message.
-        """
-        return self._connector.new_sessions + self._connector.takeovers
+    def can_publish_mark(self) -> bool:
+        """Whether the next mark would follow the last, and not take its place."""
+        marks = self._connector.marks
+        return self._connector.live is not None and marks is not None and not marks.is_waiting
 
     @property
     def session_present(self) -> bool:

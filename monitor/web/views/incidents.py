@@ -51,6 +51,7 @@ def incident_view(display: Display, incident: Incident) -> View:
     )
     return {
         "id": incident.id,
+        "revision": incident.revision,
         "priority": incident.priority,
         "stage": incident.stage,
         "since": moment(incident.since),
@@ -106,6 +107,7 @@ def alarm_view(display: Display, alarm: Alarm) -> View:
     return {
         "asset": alarm.asset,
         "kind": alarm.kind,
+        "revision": alarm.revision,
         "look": "blind" if alarm.kind == "blind" else LOOK_NAMES[look_of(alarm)],
         "priority": alarm.priority,
         "stage": alarm.stage,

@@ -114,7 +114,7 @@ def test_a_broker_without_mqtt_5_gets_311_unless_5_is_demanded(broker, link_to):
         link = connect(link_to(broker, url=url, mark_topic="marks"))
         assert link.scouted.probe
         assert (link.protocol, link.connects, link.problem) == ("3.1.1", 1, None)
-        assert (link.session_present, link.gaps) == (False, 1)  # though the search for a version began one
+        assert (link.session_present, link.takeovers) == (False, 0)  # though the search for a version began one
         assert "hung up without an answer" in trouble(link_to(broker, url=url, protocol="5"))
 
 
@@ -230,23 +230,23 @@ def test_a_broker_that_hangs_up_on_a_subscription_is_not_blamed_on_a_shared_id(l
         assert 'when asked to subscribe to "mine/8" and 3 more' in link.problem
 
 
-def test_a_session_that_another_client_took_once_is_a_gap(broker, link_to):
+def test_a_session_that_another_client_took_once_is_counted(broker, link_to):
     link = connect(link_to(broker))
-    assert link.gaps == 1  # nothing was kept for it before its first connect
+    assert (link.session_present, link.takeovers) == (False, 0)
     rival = connect(link_to(broker))
     publish(broker, numbered(1))
     collect(rival, 1)
     rival.close()
     drive(link, until=lambda _: link.connects == 2)
-    assert (link.session_present, link.gaps) == (True, 2)
+    assert (link.session_present, link.takeovers) == (True, 1)
 
 
-def test_an_outage_is_a_gap_only_if_the_broker_lost_the_session(mosquitto, link_to):
+def test_an_outage_is_no_takeover_and_shows_whether_the_session_was_kept(mosquitto, link_to):
     link = connect(link_to(mosquitto))
-    for loses_it, gaps in ((False, 1), (True, 2)):
+    for loses_it in (False, True):
         mosquitto.stop()
         drive(link, until=lambda _: "cannot be reached" in (link.problem or ""))
         if loses_it:
             (mosquitto.folder / "mosquitto.db").unlink()
         mosquitto.start()
-        assert connect(link).gaps == gaps
+        assert (connect(link).session_present, link.takeovers) == (not loses_it, 0)

@@ -13,7 +13,7 @@ const STAGES = { "": "Any", unacknowledged: "Not acknowledged", acknowledged: "A
 const TYPES = { "": "Any", gas: "Gas", fault: "Fault", risk: "At risk", warning: "May fail soon", unknown: "Lost" };
 
 const isUnseen = ({ stage }) => stage === "unacknowledged" || stage === "returned";
-const acknowledgement = ({ asset, kind }) => ({ action: "acknowledge", asset, kind });
+const acknowledgement = ({ asset, kind, revision }) => ({ action: "acknowledge", asset, kind, revision });
 
 // An alarm's own action would mislead while another fault is its cause. But gas always needs its own.
 function advice({ action, cause, is_gas }) {
@@ -53,7 +53,7 @@ function singleAlarms(alarms, frame) {
 export function alarmsView({ incidents, alarms, frame }) {
   const orders = alarms
     ? alarms.rows.filter(isUnseen).map(acknowledgement)
-    : incidents.rows.filter(({ has_unseen }) => has_unseen).map(({ id }) => ({ action: "acknowledge", incident: id }));
+    : incidents.rows.filter(({ has_unseen }) => has_unseen).map(({ id, revision }) => ({ action: "acknowledge", incident: id, revision }));
   return panel(
     "whole",
     alarms ? plural(alarms.total, "alarm") : plural(incidents.total, "incident"),

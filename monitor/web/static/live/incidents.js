@@ -39,8 +39,8 @@ export function timeWords({ is_own, active, since }, frame) {
 export const headline = (alarm) => (alarm.now ? link("asset", { id: alarm.asset }, unbroken(alarm.what)) : html("span", alarm.what));
 
 // One kind of alarm at a time, so that shelving a risk cannot silence a fault.
-export function shelveButton({ asset, kind, what, stage, active, may_shelve }) {
-  const order = { action: "shelve", asset, kind };
+export function shelveButton({ asset, kind, revision, what, stage, active, may_shelve }) {
+  const order = { action: "shelve", asset, kind, revision };
   if (stage === "shelved") return actionButton("plain", "Unshelve", what, { ...order, duration: "0s" });
   return active && may_shelve && actionButton("plain", "Shelve…", what, order);
 }
@@ -82,7 +82,7 @@ export function incidentCard(incident, frame) {
   const { lead, stage } = incident;
   const isLive = lead.active && stage !== "shelved";
   const stageShown = stage === lead.stage ? lead : { stage };
-  const acknowledge = { action: "acknowledge", incident: incident.id };
+  const acknowledge = { action: "acknowledge", incident: incident.id, revision: incident.revision };
   return html(
     `li.incident.${lead.look}.${isLive ? (stage === "unacknowledged" ? "new" : "seen") : "quiet"}`,
     { "data-key": incident.id },
