@@ -1,8 +1,8 @@
 """One deadline for a whole exchange, whichever library makes it.
 
 A library's timeout holds for each read, so a receiver that sends a byte now and then never meets it, and a
-name look-up has none. So the exchange runs in a thread of its own. Python's audit hook tells us of each socket
-that it connects, and at the deadline we shut those down.
+name look-up has none. So the exchange runs in a thread of its own. Python's audit hook tells us of each
+socket that it connects, and at the deadline we shut the latest down.
 """
 
 import socket
@@ -23,10 +23,13 @@ SLACK = 1.0  # seconds to add to a library's own timeouts, so that the deadline 
 
 
 class _Sockets:
-    """Those of one exchange. We keep copies, because TLS takes the descriptor away from the original."""
+    """Holds a copy of an exchange's latest socket, because TLS takes the descriptor away from the original.
+
+    A copy keeps its connection open, so it is dropped at the next: a gateway may serve only one at a time.
+    """
 
     def __init__(self) -> None:
-        self._copies: list[socket.socket] = []
+        self._copy: socket.socket | None = None
         self._is_over = False
         self._lock = threading.Lock()
 
@@ -34,20 +37,21 @@ class _Sockets:
         with self._lock:
             if self._is_over:  # it would deliver what has been reported as not delivered
                 raise TimeoutError
-            self._copies.append(socket.socket(fileno=socket.dup(connecting.fileno())))
+            if self._copy:
+                self._copy.close()
+            self._copy = socket.socket(fileno=socket.dup(connecting.fileno()))
 
     def end(self, *, by_force: bool) -> bool:
         """Says whether a connection had to be cut."""
-        was_connected = False
         with self._lock:
             self._is_over = True
-        for copy in self._copies:
-            with copy, suppress(OSError):
+        if self._copy:
+            with self._copy, suppress(OSError):
                 if by_force:
-                    copy.getpeername()
-                    was_connected = True
-                    copy.shutdown(socket.SHUT_RDWR)
-        return was_connected
+                    self._copy.getpeername()  # raises unless it is connected
+                    self._copy.shutdown(socket.SHUT_RDWR)
+                    return True
+        return False
 
 
 _sockets: ContextVar[_Sockets | None] = ContextVar("sockets", default=None)

@@ -12,6 +12,7 @@ import pytest
 import trustme
 
 from monitor.export.channels import ChannelSender
+from monitor.export.deadline import within
 from monitor.export.influxdb import InfluxDbSender
 from monitor.export.notice_relay import NoticeRelay
 from monitor.export.pushgateway import push
@@ -136,6 +137,17 @@ def test_a_look_up_that_hangs_fails_in_time_and_sends_nothing_later(monkeypatch)
         may_go_on.set()
         wait_until(lambda: "exchange" not in [each.name for each in threading.enumerate()], "its end")
         assert (type(caught.value), server.taken) == (RetryError, [])
+
+
+def test_a_connection_that_an_exchange_has_closed_does_not_stay_open_beside_the_next():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+
+        def connect_twice():
+            socket.create_connection(server.getsockname()).close()
+            with socket.create_connection(server.getsockname()), server.accept()[0] as first:
+                return first.recv(1)
+
+        assert within(5, "The gateway", connect_twice) == b""
 
 
 def test_a_notice_that_hangs_its_receiver_holds_no_other_back_and_stays_a_problem():
