@@ -8,9 +8,10 @@ import pytest
 from monitor.ingest.mqtt.scout import Scouted
 from rules.times import SECOND
 from tests.ingest.mqtt.clients import collect, connect, drive, meddler, numbered, publish
-from tests.servers import Mosquitto, wait_until
+from tests.servers import Embedded, Mosquitto, wait_until
 
 MARKS = "ventwatch/north/session/monitor"
+CONNECT = 0x10
 LAST = ("mine/a", b"last", False)
 
 
@@ -88,6 +89,28 @@ def test_a_broker_that_will_not_have_the_scout_still_gets_the_link(mosquitto, ma
         link.publish(*LAST[:2])
         assert (collect(link, 1), link.scouted, link.protocol) == ([LAST], Scouted(), "5")
     assert connect(marking(mosquitto)).scouted.mark is None
+
+
+def on_main_connection(change):
+    """For a meddler: changes the main connection's subscription to the marks, and not the scout's."""
+    is_scout = []
+
+    def meddle(data):
+        if data[0] == CONNECT:
+            is_scout.append(b"-scout" in data)
+        return data if is_scout[-1] or MARKS.encode() not in data else change(data)
+
+    return meddle
+
+
+def test_a_refused_subscription_to_the_marks_is_no_problem(tmp_path, marking):
+    spoil = on_main_connection(lambda data: data.replace(b"ventwatch/", b"#entwatch/"))
+    with Embedded(tmp_path) as broker, meddler(broker, spoil) as url:
+        link = connect(marking(broker, url=url))
+        wait_until(lambda: "refused the filter" in broker.log(), "the refusal")
+        publish(broker, [LAST])
+        assert collect(link, 1) == [LAST]
+        assert (link.connected, link.problem, link.is_deaf) == (True, None, False)
 
 
 def test_a_link_that_is_closed_while_it_scouts_leaves_the_session_alone(mosquitto, marking):
