@@ -117,8 +117,10 @@ def publish_packet(message: Message, packet_id: int, *, mqtt5: bool) -> bytes:
 
 
 def packet(head: int, body: bytes) -> bytes:
-    header = [head]
     length = len(body)
+    if length < 128:
+        return b"%c%c%b" % (head, length, body)
+    header = [head]
     while length > 127:
         header.append(length & 127 | 128)
         length >>= 7

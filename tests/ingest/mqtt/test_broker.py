@@ -2,6 +2,7 @@
 
 import socket
 import subprocess
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -122,6 +123,17 @@ def test_a_message_at_qos_2_that_is_sent_twice_is_passed_on_once(broker, link_to
         assert [read()[0] for _ in range(4)] == [0x20, 0x50, 0x50, 0x70]
     publish(broker, [LAST])
     assert collect(link, 2) == [("mine/a", b"once", False), LAST]
+
+
+def test_packets_may_arrive_a_byte_at_a_time(embedded, link_to):
+    link = connect(link_to(embedded))
+    messages = [("mine/a", bytes(200), False), LAST]
+    with device(embedded) as (client, _):
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        for byte in login() + b"".join(publish_packet(each, 1, mqtt5=False) for each in messages):
+            client.sendall(bytes([byte]))
+            time.sleep(0.001)  # so that the broker reads each by itself
+        assert collect(link, 2) == messages
 
 
 def test_an_empty_retained_message_removes_the_earlier_one(broker, link_to):

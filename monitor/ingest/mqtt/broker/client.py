@@ -42,6 +42,7 @@ _OUR_PROPERTIES = (
     + bytes([packets.MAXIMUM_PACKET_SIZE])
     + LARGEST_PACKET.to_bytes(4)
 )
+_TOO_LARGE = f"it sent a message of over {LARGEST_PACKET // 2**20} MB. Send smaller ones."
 _NOT_MQTT = "what it sent is not plain MQTT. Use mqtt://, with no TLS and no WebSocket."
 
 
@@ -57,7 +58,9 @@ class Client(asyncio.Protocol):
         self._session: Session | None = None
         self._expiry = 0
         self._will: Will | None = None
+        self._is_closed = False
         self._unread = bytearray()
+        self._needed = 0  # the size of the packet that `_unread` begins, once that is known
         self._answers = bytearray()  # written once for all the packets that came together
         self._heard_at = time.monotonic()
         self._patience = LOGIN_WITHIN
@@ -111,37 +114,43 @@ class Client(asyncio.Protocol):
     # Reading.
 
     def _read_packets(self) -> None:
-        unread = self._unread
+        if len(self._unread) < self._needed:
+            return
+        data = bytes(self._unread)
+        size = len(data)
         at = 0
-        while at < len(unread) and not self._transport.is_closing():
-            head = unread[at]
-            if self._session is None and head != packets.CONNECT << 4:
+        self._needed = 0
+        while at + 1 < size and not self._is_closed:  # every message passes here, so it makes few calls
+            head = data[at]
+            session = self._session
+            if session is None and head != packets.CONNECT << 4:
                 raise UnservedError(packets.MALFORMED, _NOT_MQTT)
-            try:
-                length, start = read_length(unread, at + 1)
-            except IndexError:
+            length = data[at + 1]
+            start = at + 2
+            if length > 127:
+                try:
+                    length, start = read_length(data, at + 1)
+                except IndexError:
+                    break
+                if length > LARGEST_PACKET:
+                    raise UnservedError(packets.TOO_LARGE, _TOO_LARGE)
+            end = start + length
+            if end > size:
+                self._needed = end - at
                 break
-            if length > LARGEST_PACKET:
-                limit = f"{LARGEST_PACKET // 2**20} MB"
-                raise UnservedError(
-                    packets.TOO_LARGE, f"it sent a message of over {limit}. Send smaller ones."
-                )
-            if start + length > len(unread):
-                break
-            at = start + length
-            self._take(head, bytes(unread[start:at]))
-        del unread[:at]
+            if session is None:
+                self._log_in(Fields(data[start:end]))
+            elif head >> 4 == PUBLISH:
+                self._publish(session, head, data[start:end])
+            elif head >> 4 == PUBACK:
+                session.acknowledge(data[start : start + 2])
+            else:
+                self._answer(session, head >> 4, data[start:end])
+            at = end
+        del self._unread[:at]
 
-    def _take(self, head: int, body: bytes) -> None:
-        kind = head >> 4
-        session = self._session
-        if session is None:
-            self._log_in(Fields(body))
-        elif kind == PUBLISH:
-            self._publish(session, head, body)
-        elif kind == PUBACK:
-            session.acknowledge(body[:2])
-        elif kind == packets.PUBREL:
+    def _answer(self, session: Session, kind: int, body: bytes) -> None:
+        if kind == packets.PUBREL:
             session.unreleased.discard(body[:2])
             self._answers += packet(_PUBCOMP, body[:2])
         elif kind == packets.SUBSCRIBE:
@@ -259,6 +268,7 @@ class Client(asyncio.Protocol):
     def _close(self) -> None:
         self._write_answers()
         self._leave()
+        self._is_closed = True
         self._transport.abort()  # `close` would wait for a client that no longer reads
 
     def _leave(self) -> None:

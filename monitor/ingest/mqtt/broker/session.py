@@ -13,7 +13,9 @@ MOST_BYTES = 256 * 2**20  # of memory, for one session's messages
 _OVERHEAD = 300  # bytes that Python needs for a message, beside its text
 _BATCH_BYTES = 2**16
 
-Delivery = tuple[int, Publication]  # with the flags of its PUBLISH
+_PACKET_IDS = [number.to_bytes(2) for number in range(1, LAST_PACKET_ID + 1)]
+
+Delivery = tuple[int, Publication, int]  # between the flags of its PUBLISH, and its size in memory
 
 
 class Subscriber(Protocol):
@@ -44,7 +46,7 @@ class Session:
         self._queue: deque[Delivery] = deque()
         self._in_flight: dict[bytes, Delivery] = {}  # by packet id, oldest first
         self._to_resend: dict[bytes, Delivery] = {}  # what an earlier connection left in flight
-        self._packet_ids = itertools.count()
+        self._packet_ids = itertools.cycle(_PACKET_IDS)
         self._size = 0
 
     @property
@@ -62,13 +64,15 @@ class Session:
         return [self.subscriptions[text] for text in (topic, *filters) if text in self.subscriptions]
 
     def add(self, flags: int, publication: Publication) -> None:
-        self._queue.append((flags, publication))
-        self._size += _size_of(publication)
+        topic, properties, payload = publication
+        size = len(topic) + len(properties) + len(payload) + _OVERHEAD
+        self._queue.append((flags, publication, size))
+        self._size += size
 
     def acknowledge(self, packet_id: bytes) -> None:
         delivery = self._in_flight.pop(packet_id, None)
         if delivery:
-            self._size -= _size_of(delivery[1])
+            self._size -= delivery[2]
 
     def send(self) -> None:
         """As much as the subscriber's window and its socket take."""
@@ -81,11 +85,13 @@ class Session:
         while len(self._in_flight) < subscriber.window and len(batch) < _BATCH_BYTES:
             if self._to_resend:
                 packet_id = next(iter(self._to_resend))
-                flags, publication = self._to_resend.pop(packet_id)
+                flags, publication, size = self._to_resend.pop(packet_id)
                 flags |= DUPLICATE
             elif self._queue:
-                flags, publication = self._queue.popleft()
-                packet_id = self._free_id() if flags & QOS_1 else b""
+                flags, publication, size = self._queue.popleft()
+                packet_id = next(self._packet_ids) if flags & QOS_1 else b""
+                while packet_id in self._in_flight:
+                    packet_id = next(self._packet_ids)
             else:
                 break
             topic, properties, payload = publication
@@ -95,18 +101,7 @@ class Session:
             if fits:
                 batch += data
             if fits and packet_id:
-                self._in_flight[packet_id] = (flags, publication)
+                self._in_flight[packet_id] = (flags, publication, size)
             else:
-                self._size -= _size_of(publication)
+                self._size -= size
         return bytes(batch)
-
-    def _free_id(self) -> bytes:
-        while True:
-            packet_id = (next(self._packet_ids) % LAST_PACKET_ID + 1).to_bytes(2)
-            if packet_id not in self._in_flight:
-                return packet_id
-
-
-def _size_of(publication: Publication) -> int:
-    topic, properties, payload = publication
-    return len(topic) + len(properties) + len(payload) + _OVERHEAD
