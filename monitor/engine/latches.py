@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from monitor.compiling import compiled, compiled_loop
+from monitor.compiling.loops import compiled, compiled_loop
+from monitor.compiling.records import Record, Rows, unset_rows
 from monitor.engine.arrays import Floats, Ints
-from monitor.engine.records import Record, Rows, Table, unset_rows
+from monitor.engine.table import Table
 from rules.columns import Columns
 from rules.times import NEVER
 
@@ -102,7 +103,7 @@ def _flip(latch: Latch, number: int, time: int, flip: Signal) -> int:
     return 1
 
 
-class Latches(Table[Latch]):
+class Latches(Table):
     """(assets, kinds)"""
 
     def __init__(self, clear_after: Ints) -> None:

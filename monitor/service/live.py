@@ -10,6 +10,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
+from monitor.compiling import cache as code_cache
+from monitor.compiling.loops import load as load_loops
 from monitor.export.metrics import CONTENT_TYPE, Metrics
 from monitor.ingest.mqtt.embedded import EmbeddedBroker
 from monitor.service.host import Host
@@ -28,6 +30,9 @@ from rules.site import Site
 log = logging.getLogger("ventwatch")
 
 _LOOK_EVERY = 2.0  # seconds
+_COMPILING = (
+    "Compiling, which takes about 10 s after an install or an upgrade. Nothing is watched until then."
+)
 _NOT_READ_AGAIN = "has changed, and the changes are not in use. Restart the monitor, or send it SIGHUP."
 
 
@@ -80,6 +85,8 @@ def run_monitor(
         with located(site_file):
             network = watch_of(site)
         store = stack.enter_context(closing(Store(folder or _default_folder(site))))
+        code_cache.add_folder(store.path.parent)
+        load_loops(lambda: log.warning("engine: %s", _COMPILING))
         broker = EmbeddedBroker(site.mqtt.embedded_port) if site.mqtt.url is None else None
         if broker:
             stack.enter_context(broker)

@@ -5,9 +5,8 @@
 
 from math import isnan
 
-from monitor.compiling import compiled
-from monitor.engine.arrays import Ints
-from monitor.engine.records import Rows
+from monitor.compiling.loops import compiled
+from monitor.compiling.records import Rows
 from monitor.engine.sensor.conditions import limits_met
 from monitor.engine.sensor.recent import extend_span, is_remembered, limits_on_record, put_on_record, remember
 from monitor.engine.sensor.state import (
@@ -87,7 +86,7 @@ def _has_expired(present: Present, clock: Clock, reading: Reading) -> bool:
 def admit(
     present: Present,
     clock: Clock,
-    ring: Ints,
+    ring: Rows[int],
     spans: Rows[Span],
     hold: Hold,
     conditions: Rows[Condition],
@@ -112,7 +111,7 @@ def admit(
 
 
 @compiled
-def _is_duplicate(clock: Clock, ring: Ints, reading: Reading) -> bool:
+def _is_duplicate(clock: Clock, ring: Rows[int], reading: Reading) -> bool:
     """Rule 1. Under a stamp that stands still, a value that comes back is a new reading."""
     if reading.stamp == clock.stamp:
         return reading.fingerprint == clock.fingerprint

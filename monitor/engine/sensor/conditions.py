@@ -5,8 +5,8 @@ Whenever a sensor's flags or its active limits change, a row is added to `findin
 
 from math import nan
 
-from monitor.compiling import compiled
-from monitor.engine.records import Rows
+from monitor.compiling.loops import compiled
+from monitor.compiling.records import Rows
 from monitor.engine.sensor.flags import (
     ANY_FAULT,
     ANY_RISK,

@@ -8,7 +8,6 @@ import numpy as np
 
 from monitor.engine.arrays import Ints
 from monitor.engine.memory import Saved, SavedPart
-from monitor.engine.records import Table
 from monitor.engine.sensor import state
 from monitor.engine.sensor.flags import (
     ANY_FAULT,
@@ -21,6 +20,7 @@ from monitor.engine.sensor.flags import (
     STOP_FAULT,
     STOP_RISK,
 )
+from monitor.engine.table import Table
 from rules.assets import Sensor, State
 from rules.conditions import Condition
 from rules.machines import Machines, RunSensor
@@ -130,7 +130,7 @@ def _limit(condition: Any) -> float:
     return float(condition["high"] if math.isinf(condition["low"]) else condition["low"])
 
 
-def _table_of(tests: list[_Test]) -> Table[state.Condition]:
+def _table_of(tests: list[_Test]) -> Table:
     table = Table(state.Condition, len(tests))
     for row, test in zip(table.rows, tests, strict=True):
         row["low"], row["high"] = test.condition.span()

@@ -3,9 +3,8 @@
 Both loops stop when `findings` is nearly full, and return how far they came. The caller goes on from there.
 """
 
-from monitor.compiling import compiled, compiled_loop
-from monitor.engine.arrays import Ints
-from monitor.engine.records import Rows
+from monitor.compiling.loops import compiled, compiled_loop
+from monitor.compiling.records import Rows
 from monitor.engine.sensor.clock import admit, move_clock
 from monitor.engine.sensor.conditions import (
     add_up,
@@ -30,6 +29,7 @@ from monitor.engine.sensor.state import (
     Hold,
     Present,
     Reading,
+    Span,
 )
 from rules.times import NEVER
 
@@ -40,11 +40,11 @@ MORE_FINDINGS = 4  # than a sensor has conditions, is the most that one reading 
 def take_readings(
     presents: Rows[Present],
     clocks: Rows[Clock],
-    rings: Ints,
-    spans: Ints,
+    rings: Rows[Rows[int]],
+    spans: Rows[Rows[Span]],
     holds: Rows[Hold],
     conditions: Rows[Condition],
-    timers: Ints,
+    timers: Rows[Rows[int]],
     findings: Rows[Finding],
     readings: Rows[Reading],
     start: int,
@@ -68,7 +68,7 @@ def take_readings(
             weigh(hold, conditions, reading)
         if takes_effect(reading) and reading.quality != BAD:
             clock.severity = reading.severity
-        timers[0, sensor], timers[1, sensor] = next_timer(hold, conditions)
+        timers[0][sensor], timers[1][sensor] = next_timer(hold, conditions)
     return len(readings)
 
 
@@ -77,20 +77,20 @@ def pass_time(
     presents: Rows[Present],
     holds: Rows[Hold],
     conditions: Rows[Condition],
-    timers: Ints,
+    timers: Rows[Rows[int]],
     findings: Rows[Finding],
     start: int,
 ) -> int:
     """`timers` has two rows, with what `next_timer` gave for each sensor. They are quicker to search."""
     present = presents[0]
     for sensor in range(start, len(holds)):
-        if timers[0, sensor] < present.watermark or timers[1, sensor] <= present.listened:
+        if timers[0][sensor] < present.watermark or timers[1][sensor] <= present.listened:
             hold = holds[sensor]
             if _is_full(present, hold, findings):
                 return sensor
             run_timers(present, sensor, hold, conditions, present.watermark, True, findings)
             run_timers_by_arrival(present, sensor, hold, conditions, findings)
-            timers[0, sensor], timers[1, sensor] = next_timer(hold, conditions)
+            timers[0][sensor], timers[1][sensor] = next_timer(hold, conditions)
     return len(holds)
 
 
@@ -100,9 +100,9 @@ def judge_again(
     clocks: Rows[Clock],
     holds: Rows[Hold],
     conditions: Rows[Condition],
-    timers: Ints,
+    timers: Rows[Rows[int]],
     held: Rows[Reading],
-) -> None:
+) -> int:
     """After loading, some conditions may be new. Their delays count from the reading that is held."""
     present = presents[0]
     for sensor in range(len(holds)):
@@ -116,7 +116,8 @@ def judge_again(
             weigh(hold, conditions, reading)
             clocks[sensor].severity = reading.severity
         add_up(hold, conditions, hold.flags)
-        timers[0, sensor], timers[1, sensor] = next_timer(hold, conditions)
+        timers[0][sensor], timers[1][sensor] = next_timer(hold, conditions)
+    return len(holds)
 
 
 @compiled

@@ -6,9 +6,9 @@ only between which stamps it showed a hazard.
 
 import numpy as np
 
-from monitor.compiling import compiled
+from monitor.compiling.loops import compiled
+from monitor.compiling.records import Rows
 from monitor.engine.arrays import Ints
-from monitor.engine.records import Rows
 from monitor.engine.sensor.state import UNSET, Clock, Span
 from rules.readings import Origin, Readings
 
@@ -36,13 +36,13 @@ def fingerprints_of(readings: Readings) -> Ints:
 
 
 @compiled
-def remember(clock: Clock, ring: Ints, fingerprint: int) -> None:
+def remember(clock: Clock, ring: Rows[int], fingerprint: int) -> None:
     ring[clock.fingerprints % len(ring)] = fingerprint
     clock.fingerprints += 1
 
 
 @compiled
-def is_remembered(clock: Clock, ring: Ints, fingerprint: int) -> bool:
+def is_remembered(clock: Clock, ring: Rows[int], fingerprint: int) -> bool:
     for place in range(min(clock.fingerprints, len(ring))):  # noqa: SIM110 (numba has no generators)
         if ring[place] == fingerprint:
             return True

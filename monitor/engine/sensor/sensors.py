@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from monitor.compiling.records import unset_rows
 from monitor.engine.arrays import Bools, Floats, Ints, carry, order_by
 from monitor.engine.memory import Saved, SavedPart
-from monitor.engine.records import Table, unset_rows
 from monitor.engine.results import UNKNOWN, Changes, Values
 from monitor.engine.sensor import loop
 from monitor.engine.sensor.conditions import ALL_LIMITS
@@ -29,6 +29,7 @@ from monitor.engine.sensor.state import (
     Reading,
     Span,
 )
+from monitor.engine.table import Table
 from rules.calibration import Calibration
 from rules.machines import Machines
 from rules.readings import Readings
@@ -37,6 +38,7 @@ from rules.times import NEVER
 
 OUTCOMES = ("accepted", "bad", "duplicate", "late", "future")
 
+_READINGS_AT_ONCE = 4096  # so that their rows stay in the processor's cache
 _FINDINGS_AT_ONCE = 4096
 
 
@@ -108,9 +110,9 @@ class Sensors(SavedPart):
         self.holds.end_condition[:] = self.conditions.end
         self.holds.frozen_after[:] = [sensor.frozen_after or NEVER for sensor in site.sensors]
         self.spans = Table(Span, (count, SPANS))
-        self.rings = np.zeros((count, ring_length(count)), np.int64)
+        self.rings: Any = np.zeros((count, ring_length(count)), np.int64)
         self._calibration = Calibration(site.sensors)
-        self._timers = np.full((2, count), NEVER)
+        self._timers: Any = np.full((2, count), NEVER)
         most = int((self.conditions.end - self.conditions.first).max()) + loop.MORE_FINDINGS
         self._findings = unset_rows(Finding, _FINDINGS_AT_ONCE + most)
         self._found: list[Any] = []
@@ -123,14 +125,9 @@ class Sensors(SavedPart):
 
     def take(self, readings: Readings) -> Values:
         """Returns those that took effect, sorted by sensor."""
-        rows = self._scaled(readings)
-        tables = self.clocks.rows, self.rings, self.spans.rows, *self._common_tables()
-        self._run(partial(loop.take_readings, self.present.rows, *tables, rows), len(rows))
-        verdict = rows["verdict"]
-        applied = np.flatnonzero((verdict == APPLY) | (verdict == TAKE_BACK))
-        applied = applied[order_by(readings.sensor[applied])]
-        value = np.where(rows["quality"] == GOOD, rows["value"], np.nan)
-        return Values(readings.sensor[applied].astype(np.intp), rows["time"][applied], value[applied])
+        starts = range(0, len(readings), _READINGS_AT_ONCE)
+        applied = Values.join(self._take(readings[start : start + _READINGS_AT_ONCE]) for start in starts)
+        return applied[order_by(applied.asset)]
 
     def findings(self) -> SensorFlags:
         """Run the timers up to the watermark, and give all that was found since the last call."""
@@ -205,7 +202,16 @@ class Sensors(SavedPart):
             self.rings[sensor, : len(kept)] = old[source[sensor], kept % old.shape[1]]
             counts[sensor] = len(kept)
 
-    def _common_tables(self) -> tuple[Any, Any, Ints, Any]:
+    def _take(self, readings: Readings) -> Values:
+        rows = self._scaled(readings)
+        tables = self.clocks.rows, self.rings, self.spans.rows, *self._common_tables()
+        self._run(partial(loop.take_readings, self.present.rows, *tables, rows), len(rows))
+        verdict = rows["verdict"]
+        value = np.where(rows["quality"] == GOOD, rows["value"], np.nan)
+        values = Values(readings.sensor.astype(np.intp), rows["time"], value)
+        return values[(verdict == APPLY) | (verdict == TAKE_BACK)]
+
+    def _common_tables(self) -> tuple[Any, Any, Any, Any]:
         return self.holds.rows, self.conditions.table.rows, self._timers, self._findings
 
     def _run(self, run_from: Callable[[int], int], end: int) -> None:

@@ -6,7 +6,7 @@ monitor hears its broker and has no backlog. Every other time is by the engine's
 
 from math import nan
 
-from monitor.engine.records import Record
+from monitor.compiling.records import Record
 from rules.times import NEVER, SECOND
 
 UNSET = -1

@@ -114,7 +114,10 @@ def test_a_broker_without_mqtt_5_gets_311_unless_5_is_demanded(broker, link_to):
         link = connect(link_to(broker, url=url, mark_topic="marks"))
         assert link.scouted.probe
         assert (link.protocol, link.connects, link.problem) == ("3.1.1", 1, None)
-        assert (link.session_present, link.takeovers) == (False, 0)  # though the search for a version began one
+        assert (link.session_present, link.takeovers) == (
+            False,
+            0,
+        )  # though the search for a version began one
         assert "hung up without an answer" in trouble(link_to(broker, url=url, protocol="5"))
 
 
