@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.compiling.records import Record, blank_row
+from monitor.compiling.records import blank_row
 from monitor.engine.memory import SavedPart
 
 
 class Table(SavedPart):
-    """Each field is an attribute, which is a view of that column."""
+    """`kind` is a class of `Record`. Each field is an attribute, which is a view of that column."""
 
-    def __init__(self, kind: type[Record], shape: int | tuple[int, ...]) -> None:
-        self._kind: Any = kind
-        blank = blank_row(self._kind)
+    def __init__(self, kind: Any, shape: int | tuple[int, ...]) -> None:
+        self._kind = kind
+        blank = blank_row(kind)
         self.rows: Any = np.full(shape, blank, blank.dtype)
 
     def __getattr__(self, name: str) -> NDArray[Any]:

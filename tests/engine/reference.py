@@ -74,10 +74,10 @@ class Sensor:
         return UNKNOWN if self.value is None else self.last_known_state(at_rest)
 
     def last_known_state(self, at_rest=False):
-        def any_on(conditions):
-            return any(c.on and not (at_rest and c.rule.operator in ("==", "<")) for c in conditions)
+        return FAULT if self.active("fault", at_rest) else RISK if self.active("risk", at_rest) else NORMAL
 
-        return FAULT if any_on(self.fault) else RISK if any_on(self.risk) else NORMAL
+    def active(self, kind, at_rest):
+        return {c for c in getattr(self, kind) if c.on and not (at_rest and c.rule.operator in ("==", "<"))}
 
 
 class Mine:
@@ -191,6 +191,7 @@ class Alarms:
         self.mine, self.start, self.events = mine, start, []
         self.switches = defaultdict(lambda: Switch(0, clear_after))
         self.was_heard = set()
+        self.stands_for = {}  # the limits of each alarm
 
     def tick(self, now):
         for name, state in self.mine.alarm_states().items():
@@ -208,8 +209,16 @@ class Alarms:
 
     def show(self, now, name, kind, wanted):
         switch = self.switches[name, kind]
-        if switch.on != switch.tick(now, wanted):
+        was_on = switch.on
+        is_limit = name in self.mine.sensors and kind in ("fault", "risk")
+        limits = self.mine.sensors[name].active(kind, self.mine.rests(name)) if is_limit else set()
+        if was_on != switch.tick(now, wanted):
             self.events.append((now, name, kind, "raised" if switch.on else "cleared"))
+            self.stands_for[name, kind] = limits
+        elif was_on and wanted and limits - self.stands_for[name, kind]:  # rule 12
+            self.events += [(now, name, kind, "withdrawn"), (now, name, kind, "raised")]
+            earlier = self.stands_for[name, kind]
+            self.stands_for[name, kind] = limits | earlier if limits & earlier else limits
 
 
 def in_turn(rows):
@@ -250,3 +259,94 @@ def follow(site, rows):
         if (asset, step + 1) in steps:
             counts[asset][state][steps[asset, step + 1]] += 1
     return sorted(changes), steps, counts, sorted(alarms.events)
+
+
+class BadClock:
+    """Rule 8 for one live sensor with a risk and a fault limit that have no delay. Times are in seconds.
+
+    It keeps every reading that it was ever given, and decides each case by looking through them.
+    """
+
+    def __init__(self, state_of):
+        self.state_of = state_of
+        self.state = UNKNOWN
+        self.is_in_doubt = False
+        self.seen = set()
+        self.newest = None  # the stamp and the value of the newest reading
+        self.reached = -math.inf
+        self.ahead = None  # the last stamp, while the clock runs ahead
+        self.older = []  # arrival, stamp and value of those that have come since, and were older
+        self.in_order = []  # stamp and state of the readings that were not history; None where a run breaks
+        self.history = []  # the same of those that were
+        self.history_heard = None
+
+    @property
+    def shown(self):
+        return UNKNOWN if self.is_in_doubt and self.state == NORMAL else self.state
+
+    def read(self, now, stamp, value):
+        if self.is_duplicate(stamp, value):
+            return
+        self.seen.add((stamp, value))
+        is_future = stamp > now + 1
+        if self.is_older(stamp, is_future):
+            self.older.append((now, stamp, value))
+            if not self.has_stepped_back():
+                self.take_history(now, stamp, value)
+                return
+        elif self.newest and stamp == self.newest[0] and not is_future:
+            self.take_newest(stamp, value, max(self.reached, min(stamp, now)), is_future)
+            return
+        self.take_newest(stamp, value, now if is_future else min(stamp, now), is_future)
+
+    def is_duplicate(self, stamp, value):
+        for last in (self.newest, self.older and self.older[-1][1:]):
+            if last and last[0] == stamp:
+                return last[1] == value
+        return (stamp, value) in self.seen
+
+    def is_older(self, stamp, is_future):
+        if self.newest is None or stamp == self.newest[0]:
+            return False
+        if is_future:
+            return self.ahead is not None and self.ahead - 86400 < stamp < self.ahead
+        return stamp < self.reached
+
+    def has_stepped_back(self):
+        """Three arrivals over five seconds, each in pace with the first or under its very stamp."""
+        run = []
+        for arrival, stamp, _ in self.older:
+            if run and arrival == run[-1][0]:
+                continue
+            waited, advanced = (arrival - run[0][0], stamp - run[0][1]) if run else (0, 0)
+            is_in_pace = advanced == 0 or abs(advanced - waited) <= 1 + waited / 4
+            run = [*run, (arrival, stamp)] if is_in_pace else [(arrival, stamp)]
+        return len(run) >= 3 and run[-1][0] - run[0][0] >= 5
+
+    def take_newest(self, stamp, value, reached, is_future):
+        self.state, self.is_in_doubt = self.state_of(value), False
+        self.newest, self.reached, self.older = (stamp, value), reached, []
+        self.ahead = stamp if is_future else None
+        self.in_order.append(None if is_future else (stamp, self.state))
+
+    def take_history(self, now, stamp, value):
+        state = self.state_of(value)
+        if self.history and now - self.history_heard > 60:
+            self.history.append(None)
+        self.history_heard = now
+        self.history.append((stamp, NORMAL))  # which carries the last hazard on to here
+        is_news = state > max(self.on_record(stamp), self.state)
+        self.history[-1] = stamp, state
+        if is_news:
+            self.state = state
+        self.is_in_doubt = state > self.state
+
+    def on_record(self, stamp):
+        """The worst state that was known for that stamp. Each reading holds until the next of its run."""
+        states = [NORMAL]
+        for run in (self.in_order, self.history):
+            for one, following in zip(run, [*run[1:], None], strict=False):
+                end = one and (following[0] if following and following[0] >= one[0] else one[0])
+                if one and one[0] <= stamp <= end:
+                    states.append(one[1])
+        return max(states)

@@ -5,9 +5,10 @@ import math
 import pytest
 
 from rules.assets import State
-from rules.readings import Origin
+from rules.readings import Origin, Readings
+from rules.times import SECOND
 from tests.engine.recording import watch
-from tests.sites import at, door, sensor, site_of
+from tests.sites import at, door, sensor, site_of, table
 
 STILL_AIR = sensor("air", risk=None, fault="< 0.25 for 20s", stale_after="1h")
 
@@ -68,22 +69,86 @@ def test_an_older_reading_applies_only_if_it_is_worse(held, older, state):
     assert recording.engine.sensors_behind() == ["gas"]
 
 
-def test_an_older_hazard_applies_once_a_worse_reading_has_gone_stale():
+def test_an_older_reading_does_not_end_a_fault_even_once_that_has_gone_stale():
     recording = watch(sensor()).read(("gas", "08:00", 3)).wait("08:10").read(("gas", "07:00", 1.5))
-    assert recording.state("gas") == State.RISK
+    assert (recording.state("gas"), hazards(recording.wait("08:15"))) == (
+        State.UNKNOWN,
+        ["08:00:00 gas fault raised"],
+    )
 
 
 def test_a_stamp_from_the_future_does_not_carry_a_replays_clock_to_the_present():
-    recording = watch(sensor("a"), sensor("b")).read(("a", "08:00", 0), ("b", "23:30", 0), ("a", "08:01", 0))
+    recording = watch(sensor("a"), sensor("b"))
+    recording.read(("a", "08:00", 0), ("b", "23:30", 0), ("a", "08:01", 0), wall="23:00")
     assert (recording.engine.clock, recording.tally) == (at("08:01"), {"accepted": 2, "future": 1})
 
 
-def test_a_clock_that_steps_back_is_followed_and_reported_until_it_is_right_again():
-    recording = watch(sensor()).read(("gas", "08:00", 3), ("gas", "07:00", 0))
+def live(recording, *rows, name="gas"):
+    """Each row is a time of arrival, a stamp and a value."""
+    for arrival, stamp, value in rows:
+        recording.keep(recording.engine.advance(at(arrival))).read((name, stamp, value), wall=arrival)
+    return recording
+
+
+@pytest.mark.parametrize(
+    ("stamps", "state"),
+    [
+        (["07:00:00", "07:00:03", "07:00:06"], State.NORMAL),
+        (["07:00:00", "07:00:00", "07:00:00"], State.NORMAL),
+        (["07:00:00", "07:00:03"], State.FAULT),
+        (["07:00:00", "07:01:00", "07:02:00", "07:03:00"], State.FAULT),
+        (["07:00:00", "07:00:03", "08:00:07", "07:00:09", "07:00:12"], State.FAULT),
+    ],
+    ids=["stepped back", "stuck", "too few", "a backlog", "a newer one between"],
+)
+def test_older_readings_end_a_fault_only_when_they_keep_a_clocks_pace(stamps, state):
+    rows = [(f"08:00:{1 + 3 * n:02}", stamp, 3 if stamp > "08" else n / 10) for n, stamp in enumerate(stamps)]
+    recording = live(watch(sensor()), ("08:00", "08:00", 3), *rows)
+    assert (recording.state("gas"), recording.engine.sensors_behind()) == (state, ["gas"])
+    assert live(recording, ("08:02", "08:02", 0)).engine.sensors_behind() == []
+
+
+def test_a_fast_clocks_backlog_does_not_end_its_newer_fault():
+    rows = [("08:00", "08:30", 3), ("08:00:01", "08:20", 0), ("08:00:01", "07:50", 0)]
+    assert live(watch(sensor()), *rows).state("gas") == State.FAULT
+
+
+def test_a_backlog_between_live_readings_raises_its_hazard_once():
+    recording = watch(sensor(), table("[alarms]", {"clear_after": "0s"}))
+    for second in range(5):
+        live(recording, (f"08:00:0{second}", f"08:00:0{second}", 0), (f"08:00:0{second}", f"07:0{second}", 3))
+    assert hazards(recording) == ["08:00:00 gas fault raised", "08:00:01 gas fault cleared"]
+    assert recording.state("gas") == State.UNKNOWN  # its clock may have stepped back
+
+
+@pytest.mark.parametrize(("closes", "state"), [("07:00:20", State.NORMAL), ("07:06", State.FAULT)])
+def test_a_door_in_an_older_backlog_keeps_its_durations(closes, state):
+    rows = [("08:00", "08:00", 0), ("08:00:01", "07:00", 1), ("08:00:01", closes, 0)]
+    assert live(watch(door()), *rows, name="door").wait("08:10").state("door") == state
+
+
+def test_a_resend_that_is_longer_than_the_ring_raises_nothing_again(monkeypatch):
+    monkeypatch.setattr("monitor.engine.sensor.sensors.ring_length", lambda _: 16)
+    rows = [("gas", f"08:{minute:02}", 3 * (minute in (5, 6, 20))) for minute in range(50)]
+    recording = watch(sensor()).read(*rows)
+    before = hazards(recording)
+    assert (hazards(recording.read(*rows)), recording.state("gas")) == (before, State.NORMAL)
+
+
+def test_a_late_hazard_holds_from_its_arrival_and_not_from_its_own_stamp():
+    recording = after_outage(sensor(), 0).read(("gas", "08:10", 3)).wait("08:34")
     assert recording.state("gas") == State.FAULT
-    recording.wait("08:01").read(("gas", "07:01", 0))
-    assert (recording.state("gas"), recording.engine.sensors_behind()) == (State.NORMAL, ["gas"])
-    assert recording.read(("gas", "08:02", 0)).engine.sensors_behind() == []
+
+
+@pytest.mark.parametrize("pace", [0, 0.001])
+def test_a_delay_runs_out_by_arrival_time_whatever_the_stamps_say(pace):
+    recording = watch(STILL_AIR)
+    for second in range(25):
+        batch = Readings.of([0], [at("08:00") + int(second * pace * SECOND)], [0.1 + second / 1000])
+        recording.keep(
+            recording.engine.feed(batch, wall=at("08:00") + second * SECOND, listened=second * SECOND)
+        )
+        assert recording.state("air") == (State.FAULT if second >= 23 else State.NORMAL)
 
 
 def test_a_delay_runs_on_through_a_step_back():
@@ -109,12 +174,12 @@ def test_a_steady_tag_counts_again_under_its_old_stamp_once_it_is_good_again():
     assert recording.read(("door", "08:00", 0)).state("door") == State.NORMAL
 
 
-def test_after_missed_readings_a_door_is_unknown_until_it_is_heard():
+def test_after_missed_readings_no_sensor_is_normal_until_it_is_heard():
     recording = watch(door(), sensor()).read(("door", "08:00", 0), ("gas", "08:00", 0))
     recording.read(("door", "08:00", math.nan), ("gas", "08:00", math.nan), origin=Origin.MISSED).wait(
         "08:01"
     )
-    assert [recording.state(name) for name in ("door", "gas")] == [State.UNKNOWN, State.NORMAL]
+    assert [recording.state(name) for name in ("door", "gas")] == [State.UNKNOWN, State.UNKNOWN]
     assert (recording.alarms, recording.tally) == (["08:00:30 door lost raised"], {"accepted": 2})
 
 
