@@ -50,7 +50,7 @@ class AnalogSensors(SavedPart):
         self.sensors = self.asset[self.starts]
         self._is_two_sided = np.bincount(self.asset)[self.asset] > 1
         self.valid = np.array([sensor.valid or (-math.inf, math.inf) for sensor in site.sensors], float).T
-        self.tracker = SignalTracker(site.step, site.horizon_steps, len(self.asset))
+        self.tracker = SignalTracker(site.step, site.horizon_steps, len(self.asset), site.zone)
         # After so many silent steps, more of them change nothing, and are not followed.
         self._longest_echo = 40 * max(site.horizon_steps) + 2 * HOUR // site.step + 2
         self._lengths = site.horizon_steps

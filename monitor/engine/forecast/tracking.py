@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
 
 import numpy as np
 
@@ -111,12 +112,12 @@ class SignalTracker(SavedPart):
 
     KEEPS = ("origin", "steps", "day", "week")
 
-    def __init__(self, step: int, horizons: Sequence[int], channels: int) -> None:
+    def __init__(self, step: int, horizons: Sequence[int], channels: int, zone: tzinfo = UTC) -> None:
         self._lengths = horizons
         self.origin = np.full(channels, np.nan)  # the first value, which keeps the others small
         self.steps = StepFigures(channels)
-        self.day = CycleProfile(DAY, 96, step, channels, keeps_last=True)
-        self.week = CycleProfile(7 * DAY, 168, step, channels, keeps_last=False)
+        self.day = CycleProfile(DAY, 96, step, channels, keeps_last=True, zone=zone)
+        self.week = CycleProfile(7 * DAY, 168, step, channels, keeps_last=False, zone=zone)
         self.horizons = [HorizonTracker(horizon, channels) for horizon in horizons]
 
     def named_parts(self) -> dict[str, SavedPart]:
