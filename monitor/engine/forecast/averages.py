@@ -7,6 +7,8 @@ import numpy as np
 from monitor.engine.arrays import Bools, Floats
 from monitor.engine.memory import SavedPart
 
+_MOST_COUNTED = 10**6  # which 32 bits hold exactly
+
 
 class RunningAverages(SavedPart):
     """Exponential averages. Each starts as the plain mean of its first samples, and stands still in a gap.
@@ -54,3 +56,33 @@ def filled_forward(values: Floats, entry: Floats) -> Floats:
         return values
     source = np.maximum.accumulate(is_known * np.arange(1, len(values) + 1)[:, None], axis=0)
     return np.take_along_axis(np.concatenate([entry[None], values]), source, axis=0)
+
+
+def latest(values: Floats, is_new: Bools, carried: Floats) -> Floats:
+    """(rows + 1, channels): the last value that `is_new`. The first row is `carried`, which is renewed."""
+    if len(values) == 1:
+        return _after(carried, np.where(is_new, values, carried))
+    return _after(carried, filled_forward(np.where(is_new, values, np.nan), carried))
+
+
+def counted_since(is_counted: Bools, is_reset: Bools, carried: Floats) -> Floats:
+    """(rows + 1, channels) of a count, as in `latest`. A row is counted after it has reset the count."""
+    total = _accumulated(np.add, is_counted.astype(np.float32)) + carried
+    at_reset = _accumulated(np.maximum, (total - is_counted) * is_reset)
+    return _after(carried, np.minimum(total - at_reset, _MOST_COUNTED))
+
+
+def running(join: np.ufunc, values: Floats, carried: Floats) -> Floats:
+    """(rows + 1, channels) of all values so far joined, as in `latest`."""
+    return _after(carried, join(_accumulated(join, values), carried))
+
+
+def _accumulated(join: np.ufunc, values: Floats) -> Floats:
+    """Live, there is one wide row, for which NumPy's `accumulate` is slow."""
+    return values if len(values) == 1 else join.accumulate(values, axis=0)
+
+
+def _after(carried: Floats, rows: Floats) -> Floats:
+    table = np.concatenate([carried[None], rows])
+    carried[:] = table[-1]
+    return table
