@@ -12,13 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.engine.arrays import Bools, Floats, Ints, T
-from monitor.engine.forecast.averages import RunningAverages, filled_forward
+from monitor.engine.forecast.averages import RunningAverages, counted_since, filled_forward, latest
 from monitor.engine.memory import SavedPart
 
 _FRAMES = 6  # in a horizon, at most
 _LOOK_BACK = 4  # horizons of frames that are kept
 _TINY = np.float32(1e-15)  # keeps a fading average clear of subnormal numbers, which are very slow
 _LONG_AGO = -(10**15)
+_SAME_RISE = 0.15  # the share by which two stairs' heights may differ
+_SAME_PACE = 2.5  # and the factor by which their times may
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Figures:
     usual_jump: Floats
     age: Floats  # how many steps have been seen
     since_fault: Floats  # in steps
+    last_change: Floats  # the size of the latest change before `value`
+    on_two_levels: Floats  # for how many steps no third value has come
 
     # Of the time of day and of the week; NaN until a period has been seen:
     day_now: Floats  # the usual peak at this time
@@ -72,6 +76,12 @@ class Figures:
     half_back: Floats  # the value half a horizon ago
     back_1: Floats
 
+    # Of the changes of `peak_4`, by frames:
+    stair_rise: Floats  # the last change
+    stair_frames: Floats  # the time from the rise before it, or 0 if that was of another height
+    since_stair: Floats
+    stairs: Floats  # how many rises in a row were like the one before
+
     @cached_property
     def unit(self) -> Floats:
         """How far the signal usually moves in a horizon. Dividing by it makes a figure free of units."""
@@ -98,12 +108,14 @@ class Figures:
 
 
 class StepFigures(SavedPart):
-    KEEPS = ("recent", "averages", "last_fault")
+    KEEPS = ("recent", "averages", "last_fault", "other", "on_two_levels")
 
     def __init__(self, channels: int) -> None:
         self.recent = np.zeros((2, channels), np.float32).T  # the last two values, oldest first
         self.averages = RunningAverages((1.5, 4, 100), channels)
         self.last_fault = np.full(channels, _LONG_AGO)
+        self.other = np.full(channels, np.nan, np.float32)  # the last value that differs from the newest
+        self.on_two_levels = np.zeros(channels, np.float32)
 
     def follow(self, first: int, value: Floats, learned: Floats, in_fault: Bools) -> list[Floats]:
         """The first of `Figures`, each (steps, channels). `learned` is NaN where it must teach nothing."""
@@ -114,21 +126,64 @@ class StepFigures(SavedPart):
         averages = self.averages.follow((held[2:], jump, jump), is_known)[:-1]
         self.recent[:] = held[-2:].T
 
+        has_changed = held[2:] != held[1:-1]
+        other = latest(held[1:-1], has_changed, self.other)[:-1]
+        is_third = _is_third(held[2:], held[1:-1], other)
+        on_two_levels = counted_since(is_known & ~is_third, is_third, self.on_two_levels)[:-1]
+        levels = _of_levels(value, held[1:-1], other, on_two_levels)
+
         number = np.arange(first, first + len(value))[:, None]
         last_fault = self.last_fault[None]
         if in_fault.any():
             last_fault = np.maximum(np.maximum.accumulate(np.where(in_fault, number, _LONG_AGO)), last_fault)
             self.last_fault[:] = last_fault[-1]
         counts = (age.astype(np.float32), (number - last_fault).astype(np.float32))
-        return [value, held[1:-1], held[:-2], *averages.swapaxes(0, 1), *counts]
+        return [value, held[1:-1], held[:-2], *averages.swapaxes(0, 1), *counts, *levels]
 
     def peek(self, number: int, value: Floats) -> list[Floats]:
         """What `follow` would give for one step, with nothing remembered."""
         counts = (self.averages.count.astype(np.float32), (number - self.last_fault).astype(np.float32))
-        return [row[None] for row in (value, *self.recent.T[::-1], *self.averages.averages.T, *counts)]
+        levels = _of_levels(value, self.recent[:, -1], self.other, self.on_two_levels)
+        rows = (value, *self.recent.T[::-1], *self.averages.averages.T, *counts, *levels)
+        return [row[None] for row in rows]
 
     def forget_faults(self, channels: Bools) -> None:
         self.last_fault[channels] = _LONG_AGO
+
+
+def _is_third(value: Floats, before: Floats, other: Floats) -> Bools:
+    is_third: Bools = (value != before) & (np.abs(value - other) > 0)
+    return is_third
+
+
+def _of_levels(value: Floats, before: Floats, other: Floats, on_two_levels: Floats) -> tuple[Floats, Floats]:
+    return np.abs(before - other), on_two_levels * ~_is_third(value, before, other)
+
+
+class StairFigures(SavedPart):
+    """Times the rises of a peak, and counts those that come at an even pace."""
+
+    KEEPS = ("rise", "frames", "since", "stairs")
+
+    def __init__(self, channels: int) -> None:
+        self.rise, self.frames, self.since, self.stairs = (np.zeros(channels, np.float32) for _ in range(4))
+
+    def follow(self, peak: Floats, is_known: Bools) -> list[Floats]:
+        """From (frames + 1, channels) of peaks to the last four of `Figures`."""
+        if not len(is_known):
+            return self.peek()
+        change = np.diff(peak, axis=0)
+        has_changed = change != 0
+        rise = latest(change, has_changed, self.rise)
+        since = counted_since(is_known & ~has_changed, has_changed, self.since)
+        is_alike = np.abs(change - rise[:-1]) < _SAME_RISE * change
+        frames = latest((since[:-1] + 1) * is_alike, has_changed, self.frames)
+        is_even = np.maximum(frames[1:], frames[:-1]) <= _SAME_PACE * np.minimum(frames[1:], frames[:-1])
+        stairs = counted_since(is_alike, has_changed & ~(is_alike & is_even), self.stairs)
+        return [rise, frames, since, stairs]
+
+    def peek(self) -> list[Floats]:
+        return [row[None] for row in (self.rise, self.frames, self.since, self.stairs)]
 
 
 @dataclass(frozen=True)
@@ -144,7 +199,7 @@ class Frames:
 class FrameFigures(SavedPart):
     """For one horizon."""
 
-    KEEPS = ("recent", "open_peak", "open_fault", "averages", "faults")
+    KEEPS = ("recent", "open_peak", "open_fault", "averages", "faults", "stairs")
 
     def __init__(self, horizon: int, channels: int) -> None:
         self.steps = -(-horizon // _FRAMES)  # in a frame
@@ -157,6 +212,7 @@ class FrameFigures(SavedPart):
         self.recent = np.zeros((_LOOK_BACK * self.frames, channels), np.float32).T  # oldest first
         self.open_peak = np.full(channels, np.nan, np.float32)  # of the frame that is not complete yet
         self.open_fault = np.zeros(channels, bool)
+        self.stairs = StairFigures(channels)
 
     def follow(
         self, first: int, learned: Floats, in_fault: Bools, day_now: Floats, week_now: Floats
@@ -189,13 +245,14 @@ class FrameFigures(SavedPart):
         )
         averages = self.averages.follow(samples, is_known)
         faults = self.faults.follow([has_fault + _TINY] * 3, is_known)
-        figures = [*averages.swapaxes(0, 1), *faults.swapaxes(0, 1), *windows]
+        stairs = self.stairs.follow(windows[1], is_known)
+        figures = [*averages.swapaxes(0, 1), *faults.swapaxes(0, 1), *windows, *stairs]
         return Frames(figures, is_last.cumsum(), last_step, is_known)
 
     def peek(self) -> list[Floats]:
         """The figures as they stand, each (1, channels)."""
         averages = (*self.averages.averages.T, *self.faults.averages.T)
-        return [*(row[None] for row in averages), *self._windows(self.recent.T)]
+        return [*(row[None] for row in averages), *self._windows(self.recent.T), *self.stairs.peek()]
 
     def forget_faults(self, channels: Bools) -> None:
         self.faults.averages[channels] = 0
@@ -203,7 +260,7 @@ class FrameFigures(SavedPart):
         self.open_fault[channels] = False
 
     def _windows(self, held: Floats) -> list[Floats]:
-        """The last five of `Figures`, for each row of `held` that has all the kept frames behind it."""
+        """`peak_1` to `back_1`, for each row of `held` that has all the kept frames behind it."""
         rows = len(held) - self.recent.shape[1] + 1
 
         def back(table: Floats, frames: int) -> Floats:

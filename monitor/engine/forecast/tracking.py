@@ -40,13 +40,16 @@ class FigureTable:
         """The figures of steps as (steps, channels), and those of frames as (frames, channels)."""
         return Figures(*self.of_steps, *self.of_frames)
 
-    def pick(self, step: Ints, channel: Ints) -> tuple[Figures, Peak]:
-        """The figures and the expected peak of each pair of a step and a channel."""
+    def figures_at(self, step: Ints, channel: Ints) -> Figures:
         frame = self.frame_at[step]
-        figures = Figures(
+        return Figures(
             *(each[step, channel] for each in self.of_steps),
             *(each[frame, channel] for each in self.of_frames),
         )
+
+    def pick(self, step: Ints, channel: Ints) -> tuple[Figures, Peak]:
+        """The figures and the expected peak of each pair of a step and a channel."""
+        figures = self.figures_at(step, channel)
         model = self.models[self.model_at[step], :, channel].T
         return figures, expected_peak(figures, model, self.frames)
 
@@ -159,6 +162,42 @@ class SignalTracker(SavedPart):
             tracker.peek(origin, of_steps + _of_cycles(day_now, week_now, day, week))
             for tracker, day, week in zip(self.horizons, day_ahead, week_ahead, strict=True)
         ]
+
+    def restart(self, channels: Bools, origin: Floats, lowest: Floats, highest: Floats) -> None:
+        """Start these channels' figures again from a new origin.
+
+        The last day's peaks and the usual week's are kept, as far as they lie within the range.
+        """
+        for profile in (self.day, self.week):
+            old, new, low, high = (
+                each[channels, None, None] for each in (self.origin, origin, lowest, highest)
+            )
+            peaks = profile.peaks[channels, -1:] + old
+            profile.peaks[channels] = np.where(
+                (low <= peaks) & (peaks <= high), counted_from(new, peaks), np.nan
+            )
+            profile.open_peak[channels] = np.nan
+        self.origin[channels] = origin[channels]
+        source = np.where(channels, 0, -1)
+        self.steps.load("", StepFigures(1).save(""), source)
+        for tracker in self.horizons:
+            tracker.load("", HorizonTracker(tracker.horizon, 1).save(""), source)
+
+    def extent(self) -> tuple[Floats, Floats, Floats]:
+        """Each channel's usual value, and the lowest and highest values that its figures show signs of."""
+        recent = [tracker.frames.recent for tracker in self.horizons]
+        peaks = np.concatenate([self.day.peaks[:, 0], self.week.peaks[:, 0], *recent], axis=1)
+        peaks.sort(axis=1)  # NaN comes last
+        usual = peaks[np.arange(len(peaks)), np.count_nonzero(~np.isnan(peaks), axis=1) // 2]
+        lowest = np.minimum(peaks[:, 0], 0)
+        highest = np.fmax.reduce(peaks, axis=1, initial=0)
+        of_steps = self.steps.peek(0, usual)
+        for tracker in self.horizons:
+            figures = Figures(*of_steps, *[usual] * 5, *tracker.frames.peek())
+            swing = np.maximum(figures.usual_jump, np.sqrt(figures.burst_100))[0]
+            lowest = np.minimum(lowest, usual - swing)
+            highest = np.maximum(highest, np.maximum(figures.top_200[0], usual + swing))
+        return self.origin + usual, self.origin + lowest, self.origin + highest
 
     def skip_steps(self) -> None:
         """Call it when the next step does not follow the last. What was under way is dropped."""
