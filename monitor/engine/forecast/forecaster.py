@@ -162,9 +162,11 @@ class Forecaster(SavedPart):
                 row.copy(),
                 np.zeros(steps.state.shape, np.float32),
                 most,
+                np.zeros(steps.state.shape, bool),
             )
             situation.guess[:, meters] = never_certain(of_meters.probability)
             situation.row[:, meters] = of_meters.direction
+            situation.is_restarted[:, meters] = of_meters.is_restarted
             situation.least[:, self.delays.sensors] = of_delays
             situations.append(situation)
         return situations

@@ -37,6 +37,7 @@ class Situation(Columns):
     row: Ints
     least: Floats  # (steps, assets): no forecast is below this
     most: Floats  # (steps, sensors): nor a sensor's above this
+    is_restarted: Bools  # (steps, assets): the guesses before this step came from spoiled figures
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,9 @@ class HorizonForecaster(SavedPart):
         for part in _cut(len(result), reviews):
             if part.start in reviews:
                 self.record.fade()
+                self.record.forget_spoiled()
                 self.experts.review(self.record, reviews[part.start])
+            self.record.is_spoiled |= situation.is_restarted[part].any(axis=0)
             opinions = self._opinions(situation[part])
             result[part] = opinions.blend if plain is None else plain[part]
             forecasts = (opinions.guess, result[part], *opinions.experts)

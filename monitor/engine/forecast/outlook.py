@@ -15,6 +15,7 @@ from monitor.engine.forecast.figures import Figures
 from monitor.engine.forecast.meters import AnalogSensors
 from monitor.engine.forecast.network import assumed_move
 from monitor.engine.forecast.regression import COVERAGE, Peak, steady_rise
+from monitor.engine.forecast.stairs import Climb
 from monitor.engine.forecast.tracking import FigureTable
 from monitor.engine.results import FAULT, UNKNOWN
 from rules.site import Site
@@ -113,7 +114,8 @@ def outlook_of(
     values = values.clip(*meters.valid)
 
     rate, seconds, sides = np.full((3, count), np.nan)
-    trend, seconds[meters.sensors] = _trends(site, tables, figures, limit, chance)
+    climbs = [meters.climb(table, each, channel) for table, each in zip(tables, figures, strict=True)]
+    trend, seconds[meters.sensors] = _trends(site, tables, figures, climbs, limit, chance)
     seconds[meters.sensors] += meters.delay[channel] * site.step / SECOND
     rate[meters.sensors] = trend * side
     sides[meters.sensors] = side
@@ -173,10 +175,16 @@ def _in_agreement(
 
 
 def _trends(
-    site: Site, tables: list[FigureTable], figures: tuple[Figures, ...], limit: Floats, chance: Floats
+    site: Site,
+    tables: list[FigureTable],
+    figures: tuple[Figures, ...],
+    climbs: list[Climb],
+    limit: Floats,
+    chance: Floats,
 ) -> tuple[Floats, Floats]:
-    """Each meter's rise in a second, and its time to the limit, by the longest horizon that shows a trend."""
-    rate = np.full(len(limit), np.nan)
+    """Each meter's rise in a second, and its time to the limit, by stairs or the longest horizon's trend."""
+    rate, steps = np.full((2, len(limit)), np.nan)
+    margin = np.maximum(limit - figures[0].value, 0)
     for at in np.argsort(site.horizon_steps).tolist():
         table = tables[at]
         each = figures[at]
@@ -185,8 +193,14 @@ def _trends(
             & (each.age >= 2 * table.horizon)
             & (steady_rise(each, table.frames) > 0)
         )
-        rate = np.where(is_steady, each.drift_half / (table.frame_steps * site.step / SECOND), rate)
-    seconds = np.maximum(limit - figures[0].value, 0) / rate
+        rate = np.where(is_steady, each.drift_half / table.frame_steps, rate)
+        steps = np.where(is_steady, margin / rate, steps)
+    for climb in climbs:  # on stairs, the drift comes and goes with each tick
+        is_timed = ~np.isnan(climb.rate)
+        rate = np.where(is_timed, climb.rate, rate)
+        steps = np.where(is_timed, climb.steps_to_limit, steps)
+    rate /= site.step / SECOND
+    seconds = steps * site.step / SECOND
     spans = np.array(site.horizon_steps)[:, None] * site.step / SECOND
     is_doubted = ((seconds <= spans) & (chance < _LEAST_WITH_TREND)).any(axis=0) | (
         seconds > _FARTHEST * spans.max()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.engine.arrays import Bools, Floats, Ints
-from monitor.engine.forecast.guesses import BANDS, CELLS
+from monitor.engine.forecast.guesses import BANDS, CELLS, ROWS
 from monitor.engine.memory import SavedPart
 
 REVIEW_EVERY = 64  # steps
@@ -20,7 +20,10 @@ _EXPERTS = slice(3, 6)
 class TrackRecord(SavedPart):
     """Forecasts less than a horizon apart share their outcome, so each is only `worth` part of a trial."""
 
-    KEEPS = ("forecasts", "faults", "expected", "error", "losses", "waiting", "last_fault", "next_step")
+    KEEPS = (
+        *("forecasts", "faults", "expected", "error", "losses"),
+        *("waiting", "last_fault", "next_step", "is_spoiled"),
+    )
 
     def __init__(self, assets: int, horizon: int) -> None:
         self._horizon = horizon
@@ -35,6 +38,7 @@ class TrackRecord(SavedPart):
         self.waiting = np.full((6, -(-horizon // self._stride), assets), _NO_CELL, np.float32).T
         self.last_fault = np.full(assets, -1)
         self.next_step = -1
+        self.is_spoiled = np.zeros(assets, bool)  # the guesses were found so since the last review
 
     def sampled(self, first: int) -> slice:
         """Which of the steps from `first` on have their forecasts scored."""
@@ -69,6 +73,13 @@ class TrackRecord(SavedPart):
     def fade(self) -> None:
         """Call it at each review."""
         self.losses *= 0.5 ** (REVIEW_EVERY / (_HALF_LIFE * self._horizon))
+
+    def forget_spoiled(self) -> None:
+        """Call it at each review. The errors of spoiled guesses must not count against sound ones."""
+        spoiled = np.flatnonzero(self.is_spoiled)
+        self.expected[spoiled] = self.faults[spoiled].reshape(-1, ROWS, BANDS).sum(axis=1)
+        self.losses[spoiled] = 0
+        self.is_spoiled[:] = False
 
     def skill(self) -> Floats:
         """The blend's Brier skill against the base rate. NaN until a few faults have come."""

@@ -21,6 +21,7 @@ _OVERDUE = 1.6  # stairs' times, after which a climb has more likely stopped tha
 _HELD_WITHIN = 1.6  # ticks between the recent level and the top stair: a lone blip is no stair
 _UNUSUAL = 4  # usual moves that a climb must have come
 _ROUNDING = 0.05  # ticks
+_NEARLY_DUE = 0.1  # a chance
 _MOST_IN_FLICKER = 0.05
 
 
@@ -28,7 +29,7 @@ class Climb(NamedTuple):
     chance: Floats  # that it brings a fault within the horizon
     rate: Floats  # its rise in a step; NaN if there is no climb
     steps_to_limit: Floats
-    is_last_stair: Bools  # one more tick is a fault
+    is_sudden: Bools  # one more tick is a fault, and it is nearly due
 
 
 def climb_of(figures: Figures, limits: Limits, is_strict: Bools, table: FigureTable) -> Climb:
@@ -52,7 +53,7 @@ def climb_of(figures: Figures, limits: Limits, is_strict: Bools, table: FigureTa
     in_time = _logistic((table.horizon - limits.delay - (to_go * pace - waited)) / (_JITTER * pace))
     rate = np.where(has_not_stopped > 0.5, tick / pace, np.nan)
     chance = np.nan_to_num(goes_on * has_not_stopped * in_time)
-    return Climb(chance, rate, steps_to_limit, (to_go == 1) & (rate > 0))
+    return Climb(chance, rate, steps_to_limit, (to_go == 1) & (chance > _NEARLY_DUE))
 
 
 def is_on_stairs(figures: Figures, table: FigureTable) -> Bools:
