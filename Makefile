@@ -11,12 +11,13 @@ export OPENBLAS_NUM_THREADS ?= 1
 # The tests start hundreds of processes, and each would compile the whole source again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help demo test lowest benchmark soak weights servers
+.PHONY: help demo test lowest simulate benchmark soak weights servers
 
 help:
 	@echo "make demo       watch a simulated mine"
 	@echo "make test       run the linters and the tests"
 	@echo "make lowest     run the tests with the lowest allowed version of each dependency"
+	@echo "make simulate   run the whole monitor in a simulated world, with 10,000 seeds"
 	@echo "make benchmark  measure speed and memory against baselines"
 	@echo "make soak       kill the monitor and its broker over and over, and check that nothing is lost"
 	@echo "make weights    train the forecaster's network again, on generated signals"
@@ -40,6 +41,9 @@ lowest: servers
 	$(BIN)/uv pip freeze --quiet --python $(LOWEST) --exclude-editable > $(LOWEST)/versions.txt
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint $(LOWEST)/versions.txt --editable '.[dev]'
 	$(LOWEST)/bin/pytest -n 2 --dist loadfile $(ARGS)
+
+simulate: .venv/dev-installed
+	$(BIN)/python -m tests.simulation $(or $(ARGS),0 10000)
 
 benchmark: servers
 	$(BIN)/python -m benchmarks $(ARGS)

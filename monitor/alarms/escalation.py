@@ -1,7 +1,8 @@
 """Decides which channels to people are told of an incident, and when.
 
 A channel hears of an incident once. It hears again when the cause is found, when a more urgent alarm or
-another kind of hazard joins, and when the incident ends. A channel with `after` is told only of what nobody has acknowledged by then.
+another kind of hazard joins, and when the incident ends. A channel with `after` is told only of what nobody
+has acknowledged by then.
 
 Alarms that come close together go into one message, so a channel waits a little for more of them, and longer
 while a flood lasts. A gas alarm never waits. What has been told is kept in each alarm's record, and is stored

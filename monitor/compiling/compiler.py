@@ -57,7 +57,7 @@ def machine_code(modules: list[str]) -> bytes:
 
 
 def _entry_of(loop: Callable[..., Any]) -> Any:
-    """A C function that takes whole numbers only, and makes the loop's arrays of their addresses and shapes."""
+    """A C function that takes only whole numbers, and makes the loop's arrays from addresses and shapes."""
     import numba
 
     scope: dict[str, Any] = {"loop": loop, "carray": numba.carray}

@@ -79,7 +79,11 @@ def _as_numbers(arguments: tuple[Any, ...], parameters: list[Parameter]) -> list
     for argument, (dtype, axes) in zip(arguments, parameters, strict=True):
         if not axes:
             numbers.append(argument)
-        elif argument.dtype == dtype and argument.ndim == axes and argument.flags.carray:
+        elif (
+            (argument.dtype is dtype or argument.dtype == dtype)
+            and argument.ndim == axes
+            and argument.flags.carray
+        ):
             numbers += (argument.ctypes.data, *argument.shape)
         else:
             raise TypeError(f"a compiled loop needs a plain array of {dtype} with {axes} axes")

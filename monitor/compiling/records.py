@@ -1,4 +1,4 @@
-"""What a compiled loop takes: whole numbers, and arrays of whole numbers or of records."""
+"""What a compiled loop takes: whole numbers, and arrays of numbers or of records."""
 
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -45,7 +45,9 @@ def parameters_of(loop: Callable[..., Any]) -> list[Parameter]:
         while get_origin(hint) is Rows:
             (hint,) = get_args(hint)
             axes += 1
-        parameters.append(Parameter(np.dtype(np.int64) if hint is int else blank_row(hint).dtype, axes))
+        parameters.append(
+            Parameter(np.dtype(_TYPES[hint]) if hint in _TYPES else blank_row(hint).dtype, axes)
+        )
     return parameters
 
 

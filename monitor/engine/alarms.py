@@ -173,7 +173,7 @@ class Alarms(SavedPart):
             self._show(findings.asset, kind, findings.time, signal, findings.value, limits)
 
     def _renumber_limits(self, present: SensorFlags, is_changed: Bools) -> None:
-        """Rule 13: an alarm stands for the limits that its value meets and those that are active, new or not."""
+        """Rule 13: after a change, an alarm stands for the limits that its value meets or that are active."""
         sensors = len(present)
         for kind, of_kind in self._limits_of.items():
             limits = self.latches.limits[:sensors, kind]

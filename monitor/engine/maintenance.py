@@ -1,7 +1,7 @@
 """Spans of time in which an asset, with all that is beneath it, neither alarms nor learns.
 
-Learning pauses by event time, so a log and the live monitor count alike. Live, alarms are silenced by the wall
-clock (rule 11), so that a gateway's wrong clock cannot keep them silent.
+Learning pauses by event time, so a log and the live monitor count alike. Live, alarms are silenced by the
+wall clock (rule 11), so that a gateway's wrong clock cannot keep them silent.
 """
 
 from collections.abc import Iterable

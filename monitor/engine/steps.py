@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from monitor.engine.arrays import Bools, Floats, Ints, carry, fill_forward, firsts
+from monitor.compiling.loops import compiled_loop
+from monitor.compiling.records import Record, Rows, unset_rows
+from monitor.engine.arrays import Bools, Floats, Ints, fill_forward
 from monitor.engine.forecast.delays import DelayTimers
 from monitor.engine.maintenance import MaintenanceWindows
 from monitor.engine.memory import PendingRows, SavedPart
@@ -39,6 +40,55 @@ class Samples(Timeline):
     high: Floats
     low: Floats
     due: Ints  # when a delayed fault begins if the last reading stands
+
+
+class _Sample(Record):
+    """A row of `Samples`."""
+
+    sensor: int = 0
+    step: int = 0
+    value: float = 0.0
+    high: float = 0.0
+    low: float = 0.0
+    due: int = 0
+
+
+@compiled_loop
+def _sample(
+    sensors: Rows[int],
+    steps: Rows[int],
+    values: Rows[float],
+    dues: Rows[int],
+    held_step: Rows[int],
+    held: Rows[float],
+    held_high: Rows[float],
+    held_low: Rows[float],
+    held_due: Rows[int],
+    first_open: int,
+    ended: Rows[_Sample],
+) -> int:
+    """Add each reading to its sensor's held sample. Returns how many samples a later step has ended."""
+    count = 0
+    for row in range(len(sensors)):
+        sensor = sensors[row]
+        if steps[row] != held_step[sensor]:
+            if held_step[sensor] >= first_open:
+                sample = ended[count]
+                count += 1
+                sample.sensor = sensor
+                sample.step = held_step[sensor]
+                sample.value = held[sensor]
+                sample.high = held_high[sensor]
+                sample.low = held_low[sensor]
+                sample.due = held_due[sensor]
+            held_step[sensor] = steps[row]
+            held_high[sensor] = values[row]
+            held_low[sensor] = values[row]
+        held[sensor] = values[row]
+        held_high[sensor] = max(held_high[sensor], values[row])
+        held_low[sensor] = min(held_low[sensor], values[row])
+        held_due[sensor] = dues[row]
+    return count
 
 
 def idle_after(site: Site) -> int:
@@ -79,26 +129,15 @@ class StepBuilder(SavedPart):
         self.held_due = np.full(sensors, NEVER)
 
     def sample(self, readings: Values) -> None:
-        """Take readings that are sorted by sensor."""
-        is_good = ~np.isnan(readings.value)
-        readings = readings if is_good.all() else readings[is_good]
+        readings = readings[~np.isnan(readings.value)]
         if not len(readings):
             return
         due = self.timers.due(readings)
-        step = readings.time // self._length
-        starts = np.flatnonzero(firsts(readings.asset) | firsts(step))
-        ends = np.append(starts[1:], len(step)) - 1
-        sensor = readings.asset[starts]
-        high = np.maximum.reduceat(readings.value, starts)
-        low = np.minimum.reduceat(readings.value, starts)
-        goes_on = np.flatnonzero(step[starts] == self.held_step[sensor])
-        high[goes_on] = np.maximum(high[goes_on], self.held_high[sensor[goes_on]])
-        low[goes_on] = np.minimum(low[goes_on], self.held_low[sensor[goes_on]])
-        columns: tuple[NDArray[Any], ...] = (step[starts], readings.value[ends], high, low, due[ends])
-        before = Samples(
-            sensor, *(carry(new, sensor, held) for new, held in zip(columns, self._held(), strict=True))
-        )
-        self.samples.add(before[(before.time != columns[0]) & (before.time >= max(self.open, 0))])
+        ended = unset_rows(_Sample, len(readings))
+        columns = readings.asset, readings.time // self._length, readings.value, due
+        count = _sample(*columns, *self._held(), max(self.open, 0), ended)
+        if count:
+            self.samples.add(Samples(*(ended[name][:count].copy() for name in ended.dtype.names)))
 
     def close(self, watermark: int) -> Iterator[Steps | IdleSteps]:
         """Close every step that ends by `watermark`."""
@@ -133,7 +172,7 @@ class StepBuilder(SavedPart):
             learnable=state[None] != UNKNOWN,
         )
 
-    def _held(self) -> tuple[NDArray[Any], ...]:
+    def _held(self) -> tuple[Ints, Floats, Floats, Floats, Ints]:
         """In the order of the columns of `Samples`."""
         return self.held_step, self.held, self.held_high, self.held_low, self.held_due
 
@@ -147,9 +186,8 @@ class StepBuilder(SavedPart):
         changes = self.changes.take(stop * self._length)
         step, offset = np.divmod(changes.time - first * self._length, self._length)
         sensor = np.flatnonzero((self.held_step >= first) & (self.held_step < stop))
-        samples = Samples.join(
-            [self.samples.take(stop), Samples(sensor, *(held[sensor] for held in self._held()))]
-        )
+        newest: tuple[Any, ...] = self._held()
+        samples = Samples.join([self.samples.take(stop), Samples(sensor, *(held[sensor] for held in newest))])
         value, high, low, due = self._fill_samples(samples, first, count)
 
         # Filling forward once, with row numbers, serves all three columns.

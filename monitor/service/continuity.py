@@ -3,7 +3,7 @@
 The proof rests on *marks*. A mark is a numbered, retained message that the monitor publishes to itself, after
 each commit and before its acknowledgements. So:
 
-- The broker's retained mark says which store last held the session, and how far it came. A backup is behind it.
+- The broker's retained mark says which store last held the session, and how far it came.
 - A mark waits in the same queue as the readings. If it does not come back, the queue was full.
 - Just before a connect, a scout puts a *probe* at the end of that queue, which shows the same of the absence.
 
@@ -59,7 +59,7 @@ class Continuity:
 
     @property
     def may_acknowledge(self) -> bool:
-        """A mark that came back is stored before it is acknowledged, or a restart would wait for it in vain."""
+        """A mark's return is stored before it is acknowledged, or a restart would wait for it in vain."""
         return self._stored.returned == self._mark.returned
 
     def connect(

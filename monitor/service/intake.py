@@ -98,7 +98,7 @@ class Intake:
             decoders.sparkplug.link.close()
 
     def adopt(self, decoders: Decoders, now: int) -> Readings:
-        """Rule 13. A sensor that now reads another source is in doubt, and any new one gets its retained value."""
+        """Rule 13: a sensor with another source is in doubt, and a new one gets its retained value."""
         old = self._site
         site = self._site = decoders.site
         self._earlier.unreadable += self.decoder.unreadable

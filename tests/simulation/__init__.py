@@ -11,5 +11,5 @@ a world that knows the truth:
     checks.py     the guarantees, judged from the truth after every round
     world.py      runs one seed
 
-`python -m tests.simulation 17` tells the story of seed 17, and `python -m tests.simulation 0 10000` runs many.
+`python -m tests.simulation 17` tells the story of seed 17. `make simulate` runs 10,000 seeds.
 """

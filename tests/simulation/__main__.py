@@ -1,5 +1,6 @@
-"""`python -m tests.simulation SEED` tells one story. With FIRST and END, it runs those seeds on every core."""
+"""`python -m tests.simulation SEED` tells one story. With FIRST and END, it runs all those seeds."""
 
+import gc
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
@@ -19,6 +20,8 @@ def main(first, end=None):
         print("\n".join(story))
         return bool(violation)
     failures = 0
+    simulate(first)  # so that the workers start with all loaded
+    gc.freeze()
     with ProcessPoolExecutor() as pool:
         for seed, violation in enumerate(pool.map(verdict, range(first, end), chunksize=5), first):
             if violation:

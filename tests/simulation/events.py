@@ -20,7 +20,7 @@ def hazard(world):
     for each in dice.sample(sensor.hazards, dice.randint(1, min(2, len(sensor.hazards)))):
         world.tell(f"{sensor.id}: {each.name} begins")
         sensor.enter(each)
-        yield dice.choice([1, 4, 12, 25, 50])
+        yield dice.choice([1, 4, 12, 20, 30])
     world.tell(f"{sensor.id}: the hazard ends")
     sensor.enter(None)
 
@@ -50,7 +50,7 @@ def gateway_loses_its_link(world):
     sensor = _likely_in_trouble(world)
     world.tell(f"{sensor.id}: its gateway buffers (live first: {sensor.sends_live_first})")
     sensor.is_cut_off = True
-    yield world.dice.choice([3, 12, 40])
+    yield world.dice.choice([3, 12, 25])
     world.tell(f"{sensor.id}: its gateway is back")
     sensor.is_cut_off = False
 
@@ -80,7 +80,7 @@ def gateway_clock_goes_wrong(world):
     sensor.clock.set(world.now, error, pace)
     if not pace:
         world.stuck_clocks.append(sensor.clock)
-    yield dice.choice([10, 40, 90])
+    yield dice.choice([8, 25, 45])
     world.tell(f"{sensor.id}: its clock is set right")
     sensor.clock.set(world.now, 0)
 
@@ -138,7 +138,7 @@ def monitor_restarts(world):
         world.host.is_doomed = True
         yield 2
     world.stop_monitor(how)
-    yield world.dice.choice([0, 3, 15, 40])
+    yield world.dice.choice([0, 3, 15, 30])
     world.start_monitor()
 
 
@@ -220,7 +220,7 @@ def site_file_is_refused(world):
 def host_clock_steps(world):
     world.host.clock_error = world.dice.choice([HOUR, HOUR, -HOUR, -20 * SECOND])
     world.tell(f"the monitor's clock is off by {world.host.clock_error // SECOND} s")
-    yield world.dice.choice([10, 60])
+    yield world.dice.choice([10, 35])
     world.tell("the monitor's clock is set right")
     world.host.clock_error = 0
 

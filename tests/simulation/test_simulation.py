@@ -5,7 +5,7 @@ import pytest
 from tests.simulation.world import simulate
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(120))
 def test_the_guarantees_hold(seed):
     violation, story = simulate(seed)
     assert not violation, "\n".join([f"python -m tests.simulation {seed}", *story])

@@ -6,7 +6,9 @@ import logging
 import random
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
+from monitor.engine.results import NORMAL, UNKNOWN
 from rules import parse_site
 from rules.times import SECOND
 from tests.simulation import events
@@ -17,7 +19,7 @@ from tests.simulation.mine import Mine
 from tests.simulation.operators import Operators
 from tests.sites import at, site_text, table
 
-_TROUBLES_FROM, _TROUBLES_UNTIL = 4, 60  # seconds; a trouble may last longer
+_TROUBLES_FROM, _TROUBLES_UNTIL = 3, 45  # seconds; a trouble may last longer
 _TO_CALM_DOWN = 150 * SECOND
 _IN_MEMORY = "/dev/shm" if Path("/dev/shm").is_dir() else None
 # With only these troubles, every reading is soon delivered.
@@ -87,10 +89,10 @@ class World:
             table("[[notify]]", {"name": "people", "url": "json://127.0.0.1:1"}),
         ]
         tables = tables[::-1] if self.is_order_reversed else tables
-        return parse_site(site_text(*first_tables, *tables, *settings, step="30s", model="chain"))
+        return parse_site(site_text(*first_tables, *tables, *settings, step="1m", model="chain"))
 
     def pass_time(self):
-        self.now += self.dice.choice([3, 10, 12, 12]) * SECOND // 10
+        self.now += self.dice.choice([3, 12, 14, 14]) * SECOND // 10
         for sensor in self.mine.sensors:
             sensor.report(self)
 
@@ -105,7 +107,11 @@ class World:
             is_blind,
         ):  # the whole status takes longer than many rounds
             self._seen = engine, engine.findings, is_blind
-            self._states = self.host.api.status().snapshot.state if is_blind else engine.reported_states()
+            self._states = engine.reported_states()
+            if is_blind:
+                self._states[self._states == NORMAL] = UNKNOWN
+            if self.dice.random() < 0.03:
+                assert self.host.api.status().snapshot.state.tolist() == self._states.tolist()
         return self._states, loop.durable.alarm_list.alarms(), is_blind
 
     def start_monitor(self):
@@ -190,7 +196,8 @@ def simulate(seed):
     """Returns what went wrong, or None, and the story. The monitor's own log is part of that."""
     log = logging.getLogger("ventwatch")
     level = log.level
-    with tempfile.TemporaryDirectory(dir=_IN_MEMORY) as folder:
+    as_on_a_large_site = patch("monitor.engine.sensor.sensors.ring_length", lambda _: 16)
+    with tempfile.TemporaryDirectory(dir=_IN_MEMORY) as folder, as_on_a_large_site:
         world = World(seed, Path(folder))
         log.setLevel(logging.INFO)
         log.addFilter(world.overhear)

@@ -7,46 +7,61 @@ sensor's own spells are added to it.
 
 import numpy as np
 
-from monitor.engine.arrays import Bools, Floats, Ints, carry, firsts, latest_set
+from monitor.compiling.loops import compiled_loop
+from monitor.compiling.records import Record, Rows
+from monitor.engine.arrays import Bools, Floats, Ints
 from monitor.engine.memory import SavedPart
 from monitor.engine.results import Values
+from monitor.engine.table import Table
 from rules.site import Site
 from rules.times import NEVER
 
 _MARKS = np.array([1e-9, 0.25, 0.5, 0.75, 1.0])  # shares of the delay at which spells are counted
 
 
-class DelayTimers(SavedPart):
-    """Works out from readings when a delayed fault will begin, if they stay as they are."""
+class _Timer(Record):
+    FROM_SITE = ("low", "high", "is_negated", "delay")
 
-    KEEPS = ("is_met", "began")
+    low: float = 0.0
+    high: float = 0.0
+    is_negated: bool = False
+    delay: int = 0  # 0 in a slot that the sensor does not use
+    is_met: bool = False
+    began: int = 0
+
+
+@compiled_loop
+def _find_due(
+    timers: Rows[Rows[_Timer]], sensor: Rows[int], time: Rows[int], value: Rows[float], due: Rows[int]
+) -> int:
+    for row in range(len(sensor)):
+        for timer in timers[sensor[row]]:
+            is_met = timer.delay > 0 and (timer.low <= value[row] <= timer.high) != timer.is_negated
+            if is_met and not timer.is_met:
+                timer.began = time[row]
+            timer.is_met = is_met
+            if is_met:
+                due[row] = min(due[row], timer.began + timer.delay)
+    return len(sensor)
+
+
+class DelayTimers(Table):
+    """Works out from readings when a delayed fault will begin, if they stay as they are."""
 
     def __init__(self, site: Site) -> None:
         delayed = [[condition for condition in sensor.fault if condition.delay] for sensor in site.sensors]
-        shape = (len(delayed), max(map(len, delayed)))
-        self._low, self._high = np.full((2, *shape), np.nan)
-        self._is_negated = np.zeros(shape, bool)
-        self._delay = np.zeros(shape, np.int64)
+        super().__init__(_Timer, (len(delayed), max(map(len, delayed))))
         for row, conditions in enumerate(delayed):
             for slot, condition in enumerate(conditions):
-                self._low[row, slot], self._high[row, slot] = condition.span()
-                self._is_negated[row, slot] = condition.operator == "!="
-                self._delay[row, slot] = condition.delay
-        self.is_met = np.zeros(shape, bool)
-        self.began = np.zeros(shape, np.int64)
+                self.low[row, slot], self.high[row, slot] = condition.span()
+                self.is_negated[row, slot] = condition.operator == "!="
+                self.delay[row, slot] = condition.delay
 
     def due(self, readings: Values) -> Ints:
-        """For each good reading, the instant or NEVER. They are sorted by sensor."""
+        """For each good reading, the instant or NEVER."""
         due = np.full(len(readings), NEVER)
-        for slot in range(self._delay.shape[1]):
-            rows = np.flatnonzero(self._delay[readings.asset, slot])
-            sensor = readings.asset[rows]
-            value = readings.value[rows]
-            is_inside = (value >= self._low[sensor, slot]) & (value <= self._high[sensor, slot])
-            is_met = is_inside != self._is_negated[sensor, slot]
-            begins = is_met & ~carry(is_met, sensor, self.is_met[:, slot])
-            began = latest_set(readings.time[rows], begins, sensor, firsts(sensor), self.began[:, slot])
-            due[rows] = np.minimum(due[rows], np.where(is_met, began + self._delay[sensor, slot], NEVER))
+        if self.rows.size:
+            _find_due(self.rows, readings.asset, readings.time, readings.value, due)
         return due
 
 

@@ -222,7 +222,9 @@ def _take_history(
         _take_back_history(present, clock, reading, lasted)
     else:
         reading.verdict = TRUST_THE_CLOCK
-        reading.expires = NEVER if clock.holds_history else clock.expires
+        reading.expires = (
+            min(present.clock + clock.stale_after, NEVER) if clock.holds_history else clock.expires
+        )
 
 
 @compiled
@@ -346,7 +348,7 @@ def _take_unstamped(present: Present, clock: Clock, reading: Reading) -> None:
 
 @compiled
 def _take_seed(present: Present, clock: Clock, hold: Hold, reading: Reading) -> None:
-    """Rule 9: a retained value of unknown age counts if the sensor has no state, or if it shows a new hazard."""
+    """Rule 9: a retained value of unknown age counts if the sensor has no state, or if it is a new hazard."""
     is_hazard = _is_another_hazard(clock, hold, reading)
     if _may_seed(clock) or (is_hazard and reading.fingerprint != clock.retained):
         _count_by_quality(present, reading)
@@ -365,7 +367,7 @@ def _may_seed(clock: Clock) -> bool:
 
 @compiled
 def _take_missed(present: Present, clock: Clock, reading: Reading) -> None:
-    """Rules 9 and 10. A sensor that reports on change is unknown until it is heard, and any other is in doubt."""
+    """Rules 9 and 10: until it is heard, a sensor that reports on change is unknown. Others are in doubt."""
     if clock.stale_after != NEVER:
         reading.verdict = DOUBT
         return

@@ -1,4 +1,4 @@
-"""The table of all sensors' conditions: made from the site file, saved, and loaded under one that may differ."""
+"""All sensors' conditions: made from the site file, saved, and loaded under a file that may differ."""
 
 import math
 from collections import defaultdict
@@ -82,7 +82,7 @@ class ConditionTable(SavedPart):
         }
 
     def load(self, prefix: str, saved: Saved, source: Ints) -> None:
-        """Rule 13: a condition goes on as it was. One that was edited passes how it stood to its successor."""
+        """Rule 13: a condition goes on as it was. An edited one passes its state to its successor."""
         names = (*_WHAT_IT_TESTS, *_HOW_IT_STANDS)
         columns = [saved[f"{prefix}.{name}"].tolist() for name in names]
         by_sensor = defaultdict(list)

@@ -189,7 +189,7 @@ class Sensors(SavedPart):
         return super().save(prefix) | {f"{prefix}.rings": self.rings}
 
     def load(self, prefix: str, saved: Saved, source: Ints) -> None:
-        """The saved rings have another length if the site's size has changed. Their newest entries are kept."""
+        """If the site's size has changed, so has the rings' length. Their newest entries are kept."""
         super().load(prefix, saved, source)
         old = saved[f"{prefix}.rings"]
         sensors = np.flatnonzero(source[: len(self.rings)] >= 0)
