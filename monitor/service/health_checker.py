@@ -156,7 +156,7 @@ class HealthChecker:
             self._in_order_at = now
         elif now - self._in_order_at > _BEHIND_FOR:
             who = f"{names[0]} and others" if len(names) > 1 else names[0]
-            cause = f"The readings of {who} are older than earlier ones. Its clock may have stepped back."
+            cause = f"The readings of {who} are stamped before earlier ones: a backlog, or a clock's step."
             effect = "A worse reading counts at once, and a better one only once they keep a clock's pace."
             yield Problem("clock", f"{cause} {effect} Check the gateway's clock, or replay with --now.")
 

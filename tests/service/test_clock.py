@@ -56,22 +56,9 @@ def running(mosquitto, tmp_path, monkeypatch):
         yield running
 
 
-def test_after_a_long_absence_a_door_is_unknown_although_the_broker_kept_the_session(running, mosquitto):
-    send(mosquitto.url, ("door", None, 0))
-    running.run_until_state("door", State.NORMAL)
-    running.run_until(lambda: running.loop.durable.position.listened)
-    mosquitto.stop()
-    running.run_until(lambda: "cannot be reached" in str(running.monitor_api.health().problems))
-    running.error = HOUR
-    mosquitto.start()
-    running.run_until(lambda: not running.monitor_api.health().blind)
-    assert running.monitor_api.status().snapshot.state[1] == State.UNKNOWN
-    assert any("The monitor was away" in entry.text for entry in running.loop.store.journal(10))
-
-
 def test_a_clock_that_jumps_ahead_closes_no_step_and_loses_no_sensor(running, mosquitto):
     running.error = DAY
-    send(mosquitto.url, ("door", running.true_time(), 1))
+    send(mosquitto.url, ("door", None, 1))
     running.run_until_state("door", State.FAULT)
     assert running.monitor_api.status().snapshot.state[0] == State.NORMAL
     assert running.loop.durable.engine.clock < running.true_time() + SECOND

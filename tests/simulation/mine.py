@@ -4,7 +4,7 @@ import json
 from collections import deque
 from dataclasses import dataclass, field
 
-from rules.times import SECOND, format_instant
+from rules.times import DAY, HOUR, SECOND, format_instant
 from tests.simulation.broker import Packet
 from tests.sites import group, table
 
@@ -110,6 +110,14 @@ class Sensor:
         for _ in range(min(len(self.backfill), 25)):
             self._publish(world, self.backfill.popleft())
 
+    def leave_an_old_hazard(self, world):
+        """A retained message from last year, which none of its later ones replaces."""
+        self.enter(self.hazards[0])
+        self.episode.published = world.now
+        old = self._measure(world.dice, world.now - 365 * DAY)
+        world.broker.publish(Packet(self.topic, old.payload), retain=True)
+        self.enter(None)
+
     def resend(self, world, count):
         for reading in list(self.sent)[-count:]:
             world.broker.publish(Packet(self.topic, reading.payload, reading=reading))
@@ -162,7 +170,8 @@ class Mine:
             self.fan,
             *self.airflows,
         ]
-        shared_clock = Clock() if dice.random() < 0.3 else None
+        shared_clock = Clock(dice.choice([0, -HOUR])) if dice.random() < 0.3 else None
+        self.is_slow = bool(shared_clock and shared_clock.error)  # all its gateways, from the start
         for sensor in self.sensors:
             is_on_change = dice.random() < (0.7 if sensor.calm[0] == sensor.calm[1] else 0.25)
             sensor.period = None if is_on_change else dice.choice([1, 2, 5]) * SECOND

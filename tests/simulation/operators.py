@@ -17,7 +17,8 @@ class Silence(NamedTuple):
     end_by_host: int
 
     def holds(self, world, margin=3 * SECOND):
-        return world.now < self.end + margin or world.host.system_time() < self.end_by_host + margin
+        is_over = world.now >= self.end + margin and world.host.system_time() >= self.end_by_host + margin
+        return world.now >= self.start and not is_over
 
 
 class Operators:

@@ -10,13 +10,13 @@ from unittest.mock import patch
 
 from monitor.engine.results import NORMAL, UNKNOWN
 from rules import parse_site
-from rules.times import SECOND
+from rules.times import SECOND, format_instant
 from tests.simulation import events
 from tests.simulation.broker import Broker
 from tests.simulation.checks import Checks, ViolationError
 from tests.simulation.host import KilledError, SimulatedHost
 from tests.simulation.mine import Mine
-from tests.simulation.operators import Operators
+from tests.simulation.operators import Operators, Silence
 from tests.sites import at, site_text, table
 
 _TROUBLES_FROM, _TROUBLES_UNTIL = 3, 45  # seconds; a trouble may last longer
@@ -54,7 +54,12 @@ class World:
         self.operators = Operators(self)
         self.checks = Checks(self)
         self.troubles = dice.sample(events.TROUBLES, dice.choice([1, 2, 2, 3, 5]))
+        self._plan_maintenance()
         self.site = self.read_site()
+        for sensor in self.mine.sensors[:5]:
+            if sensor.period and not sensor.retains and dice.random() < 0.1:
+                self.tell(f"{sensor.id} has a retained hazard from last year")
+                sensor.leave_an_old_hazard(self)
         self._seen = None
         self._agenda = []
         self._numbers = itertools.count()
@@ -88,6 +93,9 @@ class World:
             table("[alarms]", {"webhook": "http://127.0.0.1:1/", "topic": "", "clear_after": "4s"}),
             table("[[notify]]", {"name": "people", "url": "json://127.0.0.1:1"}),
         ]
+        for sensor, start, end in self._windows:
+            window = {"assets": [sensor.id], "start": format_instant(start), "end": format_instant(end)}
+            settings.append(table("[[maintenance]]", window))
         tables = tables[::-1] if self.is_order_reversed else tables
         return parse_site(site_text(*first_tables, *tables, *settings, step="1m", model="chain"))
 
@@ -126,6 +134,8 @@ class World:
             self.host.stop(cleanly=how == "stopped")
 
     def loses_no_reading(self):
+        if self.mine.is_slow:
+            return False
         broker = self.broker
         has_proof = broker.allows_marks and broker.queue_limit > 1000
         return self.troubles == [events.host_clock_steps] or (
@@ -139,12 +149,27 @@ class World:
             self.tell(
                 f"{sensor.id} reports {period}, {', '.join(manner)}; stale {sensor.keys['stale_after']}"
             )
+        if self.mine.is_slow:
+            self.tell("every gateway's clock is an hour slow")
         broker = self.broker
         dropped = "newest" if broker.drops_newest else "oldest"
         self.tell(
             f"the broker sends {broker.window} at once, queues {broker.queue_limit}, drops the {dropped},"
             f" and {'allows' if broker.allows_marks else 'denies'} marks"
         )
+
+    def _plan_maintenance(self):
+        """A window that is long over, or one that is about to begin."""
+        self._windows = []
+        sensor = self.dice.choice(self.mine.sensors[:5])
+        if events.host_clock_steps not in self.troubles and self.dice.random() < 0.4:
+            start, end = (
+                self.now + seconds * SECOND for seconds in self.dice.choice([(-5400, -1800), (15, 35)])
+            )
+            self.tell(f"{sensor.id} has maintenance from {format_instant(start)} to {format_instant(end)}")
+            self._windows.append((sensor, start, end))
+            if end > self.now:
+                self.operators.out_of_service.append(Silence(sensor, None, start, end, end))
 
     def _plan(self, event, seconds):
         heapq.heappush(self._agenda, (self.now + int(seconds * SECOND), next(self._numbers), event))

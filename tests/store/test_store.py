@@ -1,9 +1,11 @@
 """The store: what it refuses, what it keeps, and its backup."""
 
+import json
 import shutil
 import sqlite3
 import time
 from contextlib import closing
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -14,7 +16,7 @@ from monitor.store.schema import VERSION
 from monitor.store.store import Store
 from rules.errors import InputError
 from rules.readings import Readings
-from rules.times import NEVER, SECOND
+from rules.times import HOUR, NEVER, SECOND
 from tests.command import ventwatch
 from tests.live import Monitor, mqtt, send
 from tests.sites import at, readings, sensor, site_of, site_text
@@ -179,3 +181,36 @@ def test_a_backup_taken_under_a_running_monitor_is_a_store_that_another_carries_
         assert restored.journal() == journal != []
         send(mosquitto.url, *rows[1000:])
         assert restored.wait_for_readings(1500)["readings"]["late"] == 0
+
+
+def test_a_commit_waits_for_the_disk_even_after_work_that_does_not(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        durable = DurableEngine(SITE, store, at("08:00"))
+        durable.commit(at("08:00"), checkpoint=True)
+        with store.database.write(durable=False) as connection:
+            statements = []
+            connection.set_trace_callback(statements.append)
+        durable.feed(readings(SITE, ("gas", "08:00", 3)), at("08:00"), backlog=False, unmatched=0)
+        durable.commit(at("08:00"))
+    before_inputs = takewhile(lambda statement: "INSERT INTO inputs" not in statement, statements)
+    assert [each for each in before_inputs if "synchronous" in each][-1:] == ["PRAGMA synchronous = FULL"]
+
+
+def test_an_analysis_of_the_store_leaves_out_what_an_operator_took_out_of_service(tmp_path):
+    with closing(Store(tmp_path / "data")) as store:
+        durable = DurableEngine(SITE, store, at("08:00"))
+        for minute in range(12):
+            now = at(f"08:{minute:02}")
+            durable.feed(
+                readings(SITE, ("gas", f"08:{minute:02}", 3 * (minute == 4))), now, backlog=False, unmatched=0
+            )
+            if minute in (3, 6):
+                durable.take_out(0, HOUR * (minute == 3), now)
+            durable.commit(now)
+        durable.advance(at("08:12:03"), at("08:12:03"))
+        live = durable.engine.counts[0].tolist()
+    (tmp_path / "site.toml").write_text(site_text(sensor()))
+    status = json.loads(
+        ventwatch("analyze", tmp_path / "data", "--site", tmp_path / "site.toml", "--json").stdout
+    )
+    assert status["assets"]["gas"]["counts"] == live == [[7, 0, 0], [0, 0, 0], [0, 0, 0]]

@@ -185,13 +185,26 @@ AudioBufferSourceNode.prototype.stop = function () { playing.delete(this); stop.
 """
 
 
+def test_the_acknowledge_button_sends_the_revision_that_is_shown(screen):
+    monitor_api = MonitorApi(site_of(sensor()), ("gas", "08:00", 3))
+    actions = []
+    monitor_api.act = actions.append
+    with serving(monitor_api) as url:
+        page = screen.open(url)
+        with page.expect_response("**/api/v1/actions"):
+            screen.incident("gas").get_by_role("button", name="Acknowledge").click()
+    assert [action.revision for action in actions] == [monitor_api.alarm_list.incidents()[0].revision]
+
+
 def test_page_says_that_sound_is_blocked_and_then_sounds_until_each_alarm_is_acknowledged(screen):
     def sounds_that_repeat():
         return page.evaluate("[...playing.values()].filter(Boolean).length")
 
     site = site_of(sensor(), door(fault="== 1", priority="low"))
     monitor_api = MonitorApi(site, ("gas", "08:00", 3), ("door", "08:00", 0))
-    monitor_api.act = lambda action: monitor_api.alarm_list.acknowledge_incident(action.incident, 0, "", "")
+    monitor_api.act = lambda action: monitor_api.alarm_list.acknowledge_incident(
+        action.incident, 0, "", "", action.revision
+    )
     with serving(monitor_api) as url:
         screen.page.add_init_script(LISTENER)
         page = screen.open(url)

@@ -6,6 +6,9 @@ Message = tuple[str, bytes, bool]  # topic, payload, retained
 
 FILTER = re.compile(r"(?:(?:\+|[^/+#\0]*)/)*(?:[+#]|[^/+#\0]*)")
 
+VERSION_TOPIC = "$SYS/broker/version"
+OWN_BROKER = b"ventwatch"  # what the embedded one says there
+
 MAX_PAYLOAD = 1 << 20
 MAX_PACKET = 2 * MAX_PAYLOAD  # with its topic and properties
 

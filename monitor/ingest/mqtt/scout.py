@@ -11,17 +11,22 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from monitor.ingest.mqtt.connection import Connection
-from monitor.ingest.mqtt.framing import FIRST_FAILURE_CODE, LAST_PACKET_ID, publish_packet
+from monitor.ingest.mqtt.framing import (
+    FIRST_FAILURE_CODE,
+    LAST_PACKET_ID,
+    OWN_BROKER,
+    VERSION_TOPIC,
+    publish_packet,
+)
 from monitor.ingest.mqtt.stream import wait_for
 
-VERSION_TOPIC = "$SYS/broker/version"
 PATIENCE = 2.0  # seconds for each answer. An access list may deny something without a word
 
 
 class Scouted(NamedTuple):
     mark: bytes | None = None  # the retained message on the mark topic
     probe: bytes | None = None  # None unless it came back, which shows that we may publish and subscribe
-    drops_newest: bool = False  # the broker is Mosquitto, which drops the newest messages of a full queue
+    drops_newest: bool = False  # a full queue would lose the probe too, as on Mosquitto and our own broker
 
 
 def scout(new_connection: Callable[[], Connection], mark_topic: str) -> Scouted:
@@ -86,7 +91,9 @@ class _Visit:
 
     def _note(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic == VERSION_TOPIC:
-            self.scouted = self.scouted._replace(drops_newest=payload.startswith(b"mosquitto version"))
+            self.scouted = self.scouted._replace(
+                drops_newest=payload.startswith((b"mosquitto version", OWN_BROKER))
+            )
         elif topic == self._mark_topic and payload == self._probe:
             self.scouted = self.scouted._replace(probe=payload)
         elif topic == self._mark_topic and retained:

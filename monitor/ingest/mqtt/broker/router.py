@@ -6,7 +6,7 @@ import time
 
 from monitor.ingest.mqtt.broker.packets import FOR_EVER, QUOTA_EXCEEDED, TAKEN_OVER, Publication, read_topic
 from monitor.ingest.mqtt.broker.session import MOST_BYTES, Session, Subscription
-from monitor.ingest.mqtt.framing import QOS_1, RETAIN
+from monitor.ingest.mqtt.framing import OWN_BROKER, QOS_1, RETAIN, VERSION_TOPIC
 
 _TOPICS_REMEMBERED = 1 << 17
 _MOST_REPORTS = 20  # different ones in a minute
@@ -25,6 +25,10 @@ class Router:
     def __init__(self) -> None:
         self._sessions: dict[bytes, Session] = {}
         self._retained: dict[str, tuple[int, Publication]] = {}  # by topic, with the QoS
+        self._retained[VERSION_TOPIC] = (
+            0,
+            (len(VERSION_TOPIC).to_bytes(2) + VERSION_TOPIC.encode(), b"\0", OWN_BROKER),
+        )
         self._routes: dict[bytes, _Route] = {}  # by topic; forgotten when a subscription changes
         self._due: set[Session] = set()  # those that may have something to send
         self._reported: set[str] = set()
