@@ -132,6 +132,8 @@ class LifeCycle:
         for incident in dict.fromkeys(_due(self._recovery_timers, clock)):
             for alarm in self._grouper.split(incident):
                 if alarm.kind not in PROBABILITY_KINDS:  # a forecast is slow to fall after a fault
+                    if alarm.stage == Stage.UNACKNOWLEDGED:  # it was told only as an effect
+                        self._save(replace(self.alarms[alarm.key], told=()))
                     self.escalation.announce(alarm)
 
     def pass_wall_time(self, now: int) -> None:

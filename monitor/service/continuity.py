@@ -38,6 +38,9 @@ class Gap(NamedTuple):
     trusts_retained: bool = True  # the broker's retained messages are the latest that were published
 
 
+FALLBACK_HAS_HOLES = Gap("While the store was failing, not every message could be kept in memory.")
+
+
 class Continuity:
     """Each method that returns a `Gap` has found one. Times are the monotonic clock's."""
 

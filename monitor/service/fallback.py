@@ -51,6 +51,10 @@ class Fallback:
     def is_started(self) -> bool:
         return self._clock is not None
 
+    @property
+    def has_holes(self) -> bool:
+        return self.kept.has_overflowed or self.link.connects > 1
+
     def open(self) -> None:
         """Call it in each round until `start`. Messages that come meanwhile wait for the first `watch`."""
         self._early += self.link.receive(MOST_MESSAGES)

@@ -178,10 +178,10 @@ class Intake:
             self.link.ask_for_retained()
         return [GAP]
 
-    def next_mark(self) -> Mark | None:
+    def next_mark(self, *, may_publish: bool) -> Mark | None:
         """It goes into the round's commit, and then to `acknowledge`."""
         return self.continuity.next_mark(
-            has_messages=self._has_unmarked, may_publish=self.link.can_publish_mark
+            has_messages=self._has_unmarked, may_publish=may_publish and self.link.can_publish_mark
         )
 
     def decode(self, messages: list[Message], now: int) -> Readings:

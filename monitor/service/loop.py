@@ -11,6 +11,7 @@ from monitor.export.metrics import Metrics
 from monitor.ingest.mqtt.framing import Message
 from monitor.service.changes import ChangeCounter
 from monitor.service.clock import LiveClock, WallClock, is_live
+from monitor.service.continuity import FALLBACK_HAS_HOLES
 from monitor.service.durable_engine import DurableEngine
 from monitor.service.fallback import MOST_BYTES, Fallback
 from monitor.service.health_checker import HealthChecker
@@ -58,8 +59,9 @@ class Loop:
         is_new = store.database.is_new
         past = "is new, so nothing is known yet" if is_new else "carries on from where it stopped"
         log.info("store: %s %s.", store.path, past)
-        self._wall_clock = WallClock(max(engine.clock or 0, host.system_time()), now)
-        self.wall = self._wall_clock.read(self.host.system_time(), now, engine.clock or 0)
+        self._recorded = max(engine.clock or 0, int(engine.last_seen.max()))  # may be ahead of the clock
+        self._wall_clock = WallClock(max(self._recorded, host.system_time()), now)
+        self.wall = self._wall_clock.read(self.host.system_time(), now, self._recorded)
         arrived = self.durable.position.arrived
         was_live = arrived > 0 and is_live(site, engine.newest, arrived)
         self._clock = LiveClock(
@@ -220,7 +222,8 @@ class Loop:
             self.health_checker.level_at = now
             if now - self.ticked_at >= _TICK:
                 self._tick(now)
-            mark = self._keep_mark() if is_storing else None
+            # The fallback has what a full queue drops, so no mark is sent to find that out.
+            mark = self._keep_mark(may_publish=False) if is_storing else None
             is_stored = self.commit()
         if is_stored and is_storing:
             intake.acknowledge(mark)
@@ -238,7 +241,8 @@ class Loop:
             fallback.kept.queue_is_unreadable()
         rest = fallback.kept.rest(self.wall)
         if rest is not None:
-            self._feed_received(rest)
+            gap = intake.report(FALLBACK_HAS_HOLES if fallback.has_holes else None)
+            self._feed_received([*rest, *(Received(self.wall, each) for each in gap)])
             self.durable.end_fallback()
             self._close_fallback()
 
@@ -255,7 +259,7 @@ class Loop:
     def _read_wall_clock(self) -> None:
         durable = self.durable
         clock = durable.live_engine.clock or 0
-        times = self.host.system_time(), self.host.monotonic(), clock
+        times = self.host.system_time(), self.host.monotonic(), max(clock, self._recorded)
         self.wall = self._wall_clock.read(*times, is_connected=self.intake.link.connected)
         if self._wall_clock.behind_by and not self._fallback:
             leap = self._wall_clock.follow_step()
@@ -264,8 +268,8 @@ class Loop:
                     durable.leap(leap)
             self.wall += leap
 
-    def _keep_mark(self) -> Mark | None:
-        mark = self.intake.next_mark()
+    def _keep_mark(self, *, may_publish: bool = True) -> Mark | None:
+        mark = self.intake.next_mark(may_publish=may_publish)
         if mark:
             self.durable.keep_mark(mark)
         return mark
@@ -275,6 +279,8 @@ class Loop:
         if durable.engine.clock is None or durable.position.after_log:
             readings = readings[readings.origin != Origin.MISSED]  # there is no live state to doubt
         unmatched = self.intake.count_unmatched()
+        if backlog and (readings.origin == Origin.ARRIVED).any():
+            self._recorded = self.wall
         if len(readings) or unmatched:
             durable.feed(
                 readings, self.wall, backlog=backlog, unmatched=unmatched, listened=self._clock.listened

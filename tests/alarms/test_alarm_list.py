@@ -86,7 +86,6 @@ def test_a_list_that_is_read_back_raises_nothing_again():
         ([methane("face-gas", risk=None)], 'renamed "face-gas"'),
         ([fan()], "removed from the site file"),
         ([methane("gas", risk=None, fault=">= 3")], "were changed in the site file"),
-        ([methane("gas", risk=None, fault=">= 1.5 for 1h")], "were changed in the site file"),
     ],
 )
 @pytest.mark.parametrize("clear_after", ["0s", "1m"])

@@ -64,10 +64,11 @@ def test_gas_is_told_at_once_every_time_even_in_a_flood():
         assert name in titles(room)[-1]
 
 
-def test_a_more_urgent_alarm_that_joins_is_announced_and_a_lesser_one_is_not():
-    airflows = [airflow("minor", depends_on=["fan"], priority="low"), airflow("air", depends_on=["fan"])]
+def test_a_more_urgent_alarm_that_joins_is_announced_and_one_more_of_the_same_is_not():
+    minor = [airflow(name, depends_on=["fan"], priority="low") for name in ("first", "minor")]
+    airflows = [*minor, airflow("air", depends_on=["fan"])]
     room = ControlRoom(site_with(fan(priority="low"), *airflows, channel()))
-    for values in ({"fan": 0}, {"minor": 0.1}, {"air": 0.1}):
+    for values in ({"fan": 0, "first": 0.1}, {"minor": 0.1}, {"air": 0.1}):
         room.read(values)
         room.wait(15)
     assert [title.split(":")[:2] for title in titles(room)] == [

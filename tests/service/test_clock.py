@@ -102,7 +102,7 @@ def test_a_flood_is_taken_in_bounded_rounds_and_its_lag_shows_in_the_metrics(run
     while taken[-1] < 9001:
         time.sleep(0.11)  # a monitor that is too slow
         running.loop.run_round()
-        taken.append(sum(running.tally.values()))  # on a busy machine, some are late
+        taken.append(running.loop.intake.messages)
         lags += [
             line
             for line in Metrics(running.monitor_api).render().split(b"\n")

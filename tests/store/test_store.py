@@ -156,7 +156,7 @@ def test_a_damaged_file_is_refused_untouched(file, spoil):
     "statement",
     [
         "UPDATE inputs SET checksum = checksum + 1",
-        "UPDATE checkpoint SET data = substr(data, 1, length(data) - 1) WHERE name = 'hold.value'",
+        "UPDATE checkpoint SET data = substr(data, 1, length(data) - 1) WHERE name = 'sensors.holds.value'",
         "DELETE FROM checkpoint WHERE name = 'learning.counts.counts'",
     ],
 )
