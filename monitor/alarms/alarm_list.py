@@ -45,7 +45,7 @@ class AlarmList:
         self._site = site
         self._alarms = {alarm.key: alarm for alarm in alarms}  # only the life cycle changes it
         self._life = LifeCycle(self._alarms)
-        self._looked_at = 0  # when the gateways that are lost were last looked at
+        self._looked_at = 0  # when lost gateways and covered alarms were last looked at
         self.site = site
 
     @property
@@ -253,6 +253,8 @@ class AlarmList:
         self._life.pass_event_time(time)
         if abs(time - self._looked_at) >= SECOND:
             self._looked_at = time
+            if values.value is not None:
+                self._life.review_covers(time, values.value)
             self._outages.look_for_returns(time, values)
             for outage in list(self._outages.standing.values()):
                 if outage.deadline is not None and outage.deadline < time:

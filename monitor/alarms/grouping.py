@@ -66,6 +66,10 @@ class IncidentGrouper:
         on_cause = (self._alarms[key] for key in self._on_asset.get(alarm.explained_by, ()))
         return next((other for other in on_cause if other.kind in FAULT_KINDS), None)
 
+    def causes(self) -> list[str]:
+        """The assets that are on record as explaining standing alarms."""
+        return [asset for asset in self._explained if asset]
+
     def explains_any(self, alarm: Alarm) -> bool:
         """Whether standing alarms are on record as explained by this one's asset."""
         return alarm.asset in self._explained
@@ -87,7 +91,7 @@ class IncidentGrouper:
         same_asset = self._unexplained_on_asset(alarm)
         explained = self._explained_by(alarm)
         if alarm.kind in FAULT_KINDS:  # it may be back before its effects have ended
-            explained = self._following(alarm.asset) + explained
+            explained = self.following(alarm.asset) + explained
 
         related = (*same_asset, *explained)
         candidates = [other.incident for other in related]
@@ -122,7 +126,7 @@ class IncidentGrouper:
         left = {alarm.key: alarm for alarm in standing if alarm.explained_by and not self.cause_of(alarm)}
         assets = [alarm.asset for alarm in left.values()]
         for asset in assets:  # the list grows as it is read
-            for alarm in self._following(asset):
+            for alarm in self.following(asset):
                 if alarm.key not in left:
                     left[alarm.key] = alarm
                     assets.append(alarm.asset)
@@ -132,7 +136,7 @@ class IncidentGrouper:
             self._save(self.place(self._alarms[alarm.key]))
         return [self._alarms[key] for key in left]
 
-    def _following(self, asset: str) -> list[Alarm]:
+    def following(self, asset: str) -> list[Alarm]:
         """The standing alarms that a fault of the asset explains, but for those of gas."""
         explained = (self._alarms[key] for key in self._explained.get(asset, ()))
         return [alarm for alarm in explained if not alarm.is_gas]

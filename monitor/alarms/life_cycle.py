@@ -4,6 +4,7 @@ Every change goes through here, so that the incidents, the messages to people an
 """
 
 import heapq
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -25,6 +26,7 @@ from monitor.alarms.records import (
 )
 from monitor.alarms.wording import limits_met
 from monitor.engine.alarms import clearing_time
+from monitor.engine.arrays import Floats
 from rules.site import Site
 from rules.times import HOUR, MILLISECOND
 
@@ -76,6 +78,7 @@ class LifeCycle:
         self.changes = 0  # goes up whenever an alarm changes
         self._news = AlarmUpdates()
         self._sorted: SortedAlarms | None = None
+        self._cause_gone_at: dict[str, int] = {}  # by each cause that is not known to stand
         self._revision = max(
             (max(each.revision, each.latest_revision) for each in alarms.values()), default=0
         )
@@ -93,14 +96,13 @@ class LifeCycle:
         self._shelf_timers: list[tuple[int, Key]] = []
         self._returned_timers: list[tuple[int, Key]] = []
         self._recovery_timers: list[tuple[int, str]] = []
-        self._cover_timers: list[tuple[int, str]] = []
         for alarm in sorted(carried, key=lambda alarm: alarm.since):
             self._start_timers(alarm)
             if not alarm.incident:  # release 0.1.0 stored it
                 self._save(self._grouper.place(alarm) if alarm.is_active else self._grouper.alone(alarm))
         latest = max((alarm.ended or alarm.since for alarm in carried), default=0)
         for incident in {alarm.incident for alarm in self.alarms.values() if alarm.explained_by}:
-            self._await_recovery(incident, latest)
+            heapq.heappush(self._recovery_timers, (latest + _RECOVERY, incident))
 
     def in_order(self) -> SortedAlarms:
         if self._sorted is None:
@@ -127,14 +129,27 @@ class LifeCycle:
             alarm = self.alarms.get(key)
             if alarm and alarm.stage == Stage.RETURNED and (alarm.ended or clock) + _RETURNED_FOR <= clock:
                 self._remove(key)
-        for incident in dict.fromkeys(_due(self._cover_timers, clock)):
-            self._uncover(incident, clock)
         for incident in dict.fromkeys(_due(self._recovery_timers, clock)):
             for alarm in self._grouper.split(incident):
                 if alarm.kind not in PROBABILITY_KINDS:  # a forecast is slow to fall after a fault
-                    if alarm.stage == Stage.UNACKNOWLEDGED:  # it was told only as an effect
+                    if alarm.is_covered and alarm.stage == Stage.ACKNOWLEDGED:
+                        self._uncover(alarm, clock)
+                    elif alarm.stage == Stage.UNACKNOWLEDGED:  # it was told only as an effect
                         self._save(replace(self.alarms[alarm.key], told=()))
                     self.escalation.announce(alarm)
+
+    def review_covers(self, clock: int, readings: Floats) -> None:
+        """Rule 12: a cause covers its effects only while it stands, and while they have time to recover.
+
+        An effect that ends with its cause takes one clearing time to clear. It gets two more.
+        """
+        gone = (cause for cause in self._grouper.causes() if not self._is_known_to_stand(cause, readings))
+        self._cause_gone_at = {cause: self._cause_gone_at.get(cause, clock) for cause in gone}
+        patience = min(3 * clearing_time(self._site) + self._site.lateness, _RECOVERY)
+        for cause, gone_at in self._cause_gone_at.items():
+            for alarm in self._grouper.following(cause) if clock - gone_at >= patience else ():
+                if alarm.is_covered and alarm.stage == Stage.ACKNOWLEDGED:
+                    self._uncover(alarm, clock)
 
     def pass_wall_time(self, now: int) -> None:
         for key in _due(self._shelf_timers, now):
@@ -172,7 +187,7 @@ class LifeCycle:
         if event == "withdrawn":
             self.escalation.announce_gone(alarm)
         if alarm.kind in FAULT_KINDS and self._grouper.explains_any(alarm):
-            self._await_recovery(alarm.incident, time)
+            heapq.heappush(self._recovery_timers, (time + _RECOVERY, alarm.incident))
 
     def unshelve(self, alarm: Alarm, entry: JournalEntry) -> None:
         self.move(replace(alarm, shelved_until=None, is_covered=False, escalates_from=None, told=()), entry)
@@ -188,15 +203,18 @@ class LifeCycle:
             stage = None
         alarm = replace(alarm, stage=stage or alarm.stage)
         should_be_known = alarm.is_active and (alarm.notified or stage != Stage.SHELVED)
-        if should_be_known != alarm.notified:
-            alarm = replace(alarm, notified=should_be_known)
-            self._news.notices.append(("raised" if should_be_known else entry.event, alarm))
+        needs_notice = should_be_known != alarm.notified
+        alarm = replace(alarm, notified=should_be_known)
         self._news.entries.append(entry)
         if stage:
             self._save(alarm)
             self._start_timers(alarm)
         else:
             self._remove(alarm.key)
+        if needs_notice:
+            self._news.notices.append(
+                ("raised" if should_be_known else entry.event, self.alarms.get(alarm.key, alarm))
+            )
 
     def _is_already_acknowledged(self, alarm: Alarm) -> bool:
         """Whether it is only one more expected effect of a cause that an operator has acknowledged."""
@@ -205,22 +223,22 @@ class LifeCycle:
             return False
         return alarm.is_effect and alarm.priority != "critical" and alarm.urgency >= cause.urgency
 
-    def _await_recovery(self, incident: str, ended: int) -> None:
-        """An effect that ends with its cause takes as long to clear. It gets that long again to recover."""
-        heapq.heappush(self._cover_timers, (ended + min(2 * clearing_time(self._site), _RECOVERY), incident))
-        heapq.heappush(self._recovery_timers, (ended + _RECOVERY, incident))
+    def _is_known_to_stand(self, cause: str, readings: Floats) -> bool:
+        """A sensor's alarm outlasts its fault while it clears, and while the sensor is unknown."""
+        site = self._site
+        if not any(self.is_active((cause, kind)) for kind in FAULT_KINDS) or cause not in site.index:
+            return False
+        row = site.index[cause]
+        if row >= len(readings):
+            return True
+        value = float(readings[row])
+        return not math.isnan(value) and any(condition.met_by(value) for condition in site.sensors[row].fault)
 
-    def _uncover(self, incident: str, clock: int) -> None:
-        """Rule 12: a cause covers its effects only while it stands."""
-        for alarm in self.members(incident):
-            is_covered = alarm.is_covered and alarm.stage == Stage.ACKNOWLEDGED
-            if is_covered and alarm.is_active and not self._grouper.cause_of(alarm):
-                text = "Its cause has ended and it still stands, so it needs an acknowledgement of its own."
-                self.note(JournalEntry(clock, "note", *alarm.key, text))
-                self._save(
-                    replace(alarm, stage=Stage.UNACKNOWLEDGED, is_covered=False, escalates_from=None, told=())
-                )
-                self.escalation.announce(alarm)
+    def _uncover(self, alarm: Alarm, clock: int) -> None:
+        text = "Its cause is not known to stand any more, so it needs an acknowledgement of its own."
+        self.note(JournalEntry(clock, "note", *alarm.key, text))
+        self._save(replace(alarm, stage=Stage.UNACKNOWLEDGED, is_covered=False, escalates_from=None, told=()))
+        self.escalation.announce(alarm)
 
     def _end_shelving_for(self, new: Alarm) -> None:
         """Rule 12: another limit, a higher level or a value beyond range ends the shelving of its sensor."""

@@ -239,7 +239,7 @@ class Engine:
         self._waiting.add(changes)
         self._groups.restate(watermark)
         states = self._groups.as_changes(watermark)
-        held = Values(findings.asset, self.last_seen, findings.value)[~np.isnan(findings.value)]
+        held = Values(findings.asset, self.last_seen, self.values)[~np.isnan(self.values)]
         self._learning.resume(states, held, migration, saved["learning.counts.counts"])
         self._alarms.expect_sensors(self.clock)
         self._alarms.restate(findings, states[: len(findings)], watermark, is_changed)

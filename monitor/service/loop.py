@@ -328,7 +328,7 @@ class Loop:
             if link.session_present and self.store.database.is_new:
                 self._note(self.health_checker.note_unexpected_session(self.host.monotonic()))
         position = self.durable.position
-        listened = max(position.listened, position.arrived)
+        listened = position.listened or position.arrived
         for cause in self.intake.gaps if listened else ():
             self._warn(
                 f"{cause} Messages sent since {format_instant(listened // SECOND * SECOND)} may be missing."

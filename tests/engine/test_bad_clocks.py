@@ -127,6 +127,14 @@ def test_a_door_in_an_older_backlog_keeps_its_durations(closes, state):
     assert live(watch(door()), *rows, name="door").wait("08:10").state("door") == state
 
 
+def test_history_at_the_other_limit_is_told_and_does_not_end_the_fault_that_stands():
+    recording = watch(sensor("air", risk=None, fault=["< 0.25 for 20s", "> 4 for 20s"], stale_after="1h"))
+    rows = [("08:00", "08:00", 0.1), ("08:01", "07:00", 5), ("08:01", "07:01", 5), ("08:01", "07:02", 2)]
+    live(recording, *rows, name="air").wait("08:05")
+    assert [value for *_, event, value in sorted(recording.alarm_rows) if event == 1] == ["0.1", "5.0", "0.1"]
+    assert (recording.state("air"), recording.engine.values[0]) == (State.FAULT, 0.1)
+
+
 def test_a_resend_that_is_longer_than_the_ring_raises_nothing_again(monkeypatch):
     monkeypatch.setattr("monitor.engine.sensor.sensors.ring_length", lambda _: 16)
     rows = [("gas", f"08:{minute:02}", 3 * (minute in (5, 6, 20))) for minute in range(50)]

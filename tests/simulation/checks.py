@@ -51,6 +51,12 @@ class Checks:
         if is_blind or world.network != "up":
             self._steady_since = world.now
         standing = self._note_alarms(alarms)
+        for (
+            sensor,
+            hazard,
+        ) in self._stood:  # what comes while its own alarm stands, or a worse one, is part of that
+            within = (e for e in sensor.episodes if e.hazard is hazard or hazard.kind == "out_of_range")
+            self._alarmed.update(episode for episode in within if episode.delivered)
         for sensor in world.mine.sensors:
             episode = sensor.newest and sensor.newest.episode
             if episode:
@@ -90,7 +96,11 @@ class Checks:
                 standing[sensor, hazard] = alarm
             if alarm.is_active or is_new:
                 self._alarmed.update(e for e in sensor.episodes if e.hazard is hazard and e.published)
-            if alarm.is_active and sensor is world.mine.fan and sensor.newest.episode:
+            if (
+                alarm.is_active
+                and sensor is world.mine.fan
+                and (sensor.newest.episode or not sensor.newest.delivered)
+            ):
                 self._fan_stood_at = world.now
         return standing
 
@@ -189,6 +199,12 @@ class Checks:
             episodes = sum(
                 episode.hazard is hazard and bool(episode.published) for episode in sensor.episodes
             )
+            if sensor.has_sent_history:  # a hazard at its other limit interrupts the alarm that stands
+                spare += sum(
+                    number
+                    for (each, other), number in raised.items()
+                    if each is sensor and other in AIR and other is not hazard
+                )
             if count > episodes + spare:
                 raise ViolationError(f"C: {sensor.id} had {count} alarms for {episodes} of {hazard.name}")
 

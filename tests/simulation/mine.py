@@ -77,6 +77,7 @@ class Sensor:
     backfill: deque = field(default_factory=deque)  # sent a few at a time, behind the live readings
     is_cut_off: bool = False
     sends_live_first: bool = False
+    has_sent_history: bool = False
     due: int = 0
 
     def __post_init__(self):
@@ -136,6 +137,7 @@ class Sensor:
         is_newest = self.newest is None or reading.taken >= self.newest.taken
         if is_newest:
             self.newest = reading
+        self.has_sent_history |= not is_newest or bool(self.clock and self.clock.set_at)
         if reading.episode:
             reading.episode.published = reading.episode.published or world.now
         self.sent.append(reading)

@@ -7,9 +7,10 @@ from math import isnan
 
 from monitor.compiling.loops import compiled
 from monitor.compiling.records import Rows
-from monitor.engine.sensor.conditions import limits_met
+from monitor.engine.sensor.conditions import limits_met, would_end_a_fault
 from monitor.engine.sensor.recent import extend_span, is_remembered, limits_on_record, put_on_record, remember
 from monitor.engine.sensor.state import (
+    ANNOUNCE,
     APPLY,
     AT_RISK,
     BAD,
@@ -211,7 +212,12 @@ def _take_history(
     outlasted = limits_met(hold, conditions, reading, reading.lasted)
     clock.older_span = put_on_record(clock, spans, span, reading.stamp, outlasted)
 
-    if is_news and _is_another_hazard(clock, hold, reading):
+    is_another = is_news and _is_another_hazard(clock, hold, reading)
+    if is_another and would_end_a_fault(hold, conditions, reading):
+        reading.verdict = ANNOUNCE
+        reading.time = _now(present)
+        reading.limits = outlasted
+    elif is_another:
         _apply_now(present, clock, reading)
         clock.holds_history = True
     elif reading.origin == RETAINED:

@@ -19,6 +19,7 @@ from monitor.engine.sensor.flags import (
     OUT_OF_RANGE,
 )
 from monitor.engine.sensor.state import (
+    ANNOUNCE,
     APPLY,
     AT_FAULT,
     AT_RISK,
@@ -94,6 +95,17 @@ def weigh(hold: Hold, conditions: Rows[Condition], reading: Reading) -> None:
 
 
 @compiled
+def would_end_a_fault(hold: Hold, conditions: Rows[Condition], reading: Reading) -> bool:
+    """One that is active, or whose delay is running."""
+    for row in range(hold.first_condition, hold.end_condition):
+        condition = conditions[row]
+        is_under_way = condition.flag & ANY_FAULT and (condition.is_active or condition.is_waiting)
+        if is_under_way and not condition.limit & reading.limits:
+            return True
+    return False
+
+
+@compiled
 def take(
     present: Present, hold: Hold, conditions: Rows[Condition], reading: Reading, findings: Rows[Finding]
 ) -> None:
@@ -110,6 +122,8 @@ def take(
         reading.verdict = IGNORE  # rule 8: the worse state stands
     elif takes_effect(reading):
         _hold_reading(present, hold, conditions, reading, findings)
+    elif reading.verdict == ANNOUNCE:
+        _announce(present, hold, conditions, reading, findings)
     elif hold.flags & (KNOWN | OUT_OF_RANGE):
         _change_trust(present, hold, conditions, reading, findings)
 
@@ -117,6 +131,24 @@ def take(
 @compiled
 def takes_effect(reading: Reading) -> bool:
     return reading.verdict == APPLY or reading.verdict == TAKE_BACK
+
+
+@compiled
+def _announce(
+    present: Present, hold: Hold, conditions: Rows[Condition], reading: Reading, findings: Rows[Finding]
+) -> None:
+    """For an instant it shows the reading's limits, and then its own again."""
+    flags = 0
+    for row in range(hold.first_condition, hold.end_condition):
+        if conditions[row].limit & reading.limits:
+            flags |= conditions[row].flag
+    if flags & ANY_FAULT:
+        _add_finding(
+            present, reading.sensor, reading.time, flags | KNOWN, reading.value, reading.limits, findings
+        )
+        hold.changed = reading.time + 1
+        hold.expires = max(hold.expires, hold.changed + 1)
+        _add_finding(present, reading.sensor, hold.changed, hold.flags, hold.value, hold.limits, findings)
 
 
 @compiled
@@ -323,13 +355,19 @@ def _report(
     old_flags = hold.flags
     old_limits = hold.limits
     add_up(hold, conditions, flags)
-    if hold.flags == old_flags and hold.limits == old_limits:
-        return
-    hold.changed = time
+    if hold.flags != old_flags or hold.limits != old_limits:
+        hold.changed = time
+        _add_finding(present, sensor, time, hold.flags, value, hold.limits, findings)
+
+
+@compiled
+def _add_finding(
+    present: Present, sensor: int, time: int, flags: int, value: float, limits: int, findings: Rows[Finding]
+) -> None:
     finding = findings[present.found]
     present.found += 1
     finding.asset = sensor
     finding.time = time
-    finding.flags = hold.flags
+    finding.flags = flags
     finding.value = value
-    finding.limits = hold.limits
+    finding.limits = limits

@@ -12,7 +12,7 @@ from monitor.engine.memory import Saved, SavedPart
 from monitor.engine.results import UNKNOWN, Changes, Values
 from monitor.engine.sensor import loop
 from monitor.engine.sensor.conditions import ALL_LIMITS
-from monitor.engine.sensor.flags import KNOWN, SensorFlags, is_on, state_of
+from monitor.engine.sensor.flags import KNOWN, OUT_OF_RANGE, SensorFlags, is_on, state_of
 from monitor.engine.sensor.layout import ConditionTable
 from monitor.engine.sensor.recent import SPANS, fingerprints_of, ring_length
 from monitor.engine.sensor.state import (
@@ -143,9 +143,8 @@ class Sensors(SavedPart):
         """How every sensor stands."""
         holds = self.holds
         time = np.maximum(holds.changed, self.present["watermark"])
-        return SensorFlags(
-            np.arange(len(time)), time, holds.flags.copy(), holds.value.copy(), holds.limits.copy()
-        )
+        value = np.where(holds.flags & OUT_OF_RANGE, self.clocks.value, holds.value)
+        return SensorFlags(np.arange(len(time)), time, holds.flags.copy(), value, holds.limits.copy())
 
     def judge_again(self, is_changed: Bools) -> None:
         """Call it after loading. `is_changed` marks the sensors whose entries in the site file differ."""

@@ -18,12 +18,12 @@ GOOD, BAD, BEYOND_RANGE = range(3)
 HARMLESS, UNREADABLE, AT_RISK, FAULT_IF_IT_LASTS, AT_FAULT, OFF_THE_SCALE = range(6)
 """How bad a reading looks by itself."""
 
-IGNORE, APPLY, TAKE_BACK, FORGET, DOUBT, DOUBT_THE_CLOCK, TRUST, TRUST_THE_CLOCK = range(8)
+IGNORE, APPLY, TAKE_BACK, ANNOUNCE, FORGET, DOUBT, DOUBT_THE_CLOCK, TRUST, TRUST_THE_CLOCK = range(9)
 """What the clock's rules make of a reading.
 
 APPLY: the sensor holds it. TAKE_BACK: the sensor holds its newest reading again, in the place of history.
-FORGET: the sensor is unknown. DOUBT and TRUST set and clear the flag MAY_HAVE_MISSED, and the two for the
-clock do that for MAY_HAVE_STEPPED.
+ANNOUNCE: its limits raise their alarm, and the sensor stays as it is. FORGET: the sensor is unknown. DOUBT
+and TRUST set and clear the flag MAY_HAVE_MISSED, and the two for the clock do that for MAY_HAVE_STEPPED.
 """
 
 

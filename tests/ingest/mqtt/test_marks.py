@@ -27,7 +27,7 @@ def until_message(link, message):
 @pytest.mark.parametrize("protocol", ["auto", "3.1.1"])
 def test_the_scout_reads_the_mark_and_its_probe_ends_the_queue(broker, marking, protocol):
     first = connect(marking(broker, protocol=protocol))
-    assert first.scouted == (None, first.scouted.probe, isinstance(broker, Mosquitto))
+    assert first.scouted == (None, first.scouted.probe, True)
     first.publish_mark(b"round 7")
     until_message(first, (MARKS, b"round 7", False))
     first.close()
