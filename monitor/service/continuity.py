@@ -52,28 +52,27 @@ class Continuity:
         self._stored = stored
         self._has_marks = False
         self._drops_newest = False
-        self._probe: bytes | None = None  # while it is awaited
         self._proves_at = 0  # the number of the mark whose return ends the proof
         self._held_back: Gap | None = None  # until then
-        self._messages = 0  # since the absence
         self._heard_at = 0
         self._marked_at = 0
         self._waiting_since = 0
 
     @property
     def may_acknowledge(self) -> bool:
-        """A mark's return is stored before it is acknowledged, or a restart would wait for it in vain."""
-        return self._stored.returned == self._mark.returned
+        """What is awaited is stored before any acknowledgement, so that a restart awaits just that."""
+        return (self._stored.returned, self._stored.probes) == (self._mark.returned, self._mark.probes)
 
     def connect(
         self, scouted: Scouted, *, has_session: bool, was_taken_over: bool, wall: int, heard_at: int
     ) -> Gap | None:
         self._has_marks = scouted.probe is not None
         self._drops_newest = scouted.drops_newest
-        self._probe = scouted.probe if has_session else None
         gap = self._check_holder(_read(scouted.mark), has_session, was_taken_over)
         if gap:
             self._mark = Mark(epoch=max(wall, self._mark.epoch + 1))
+        if scouted.probe and has_session:
+            self._mark = replace(self._mark, probes=(*self._mark.probes, scouted.probe))
         self._proves_at = self._mark.number + 1
         self._heard_at = heard_at
         self._waiting_since = heard_at
@@ -99,18 +98,21 @@ class Continuity:
         return None
 
     def hear(self, heard_at: int, messages: int) -> None:
-        """Call it in each round while connected, before `take`."""
+        """Call it in each round, before `take`."""
         if heard_at - self._heard_at > (_BREAK if self._has_marks else _LONG_BREAK):
             self.is_proving = True
             self._proves_at = self._mark.number + 1
             self._waiting_since = heard_at
         self._heard_at = heard_at
-        self._messages = self._messages + messages if self.is_proving else 0
+        if self.is_proving:
+            self._mark = replace(self._mark, backlog=self._mark.backlog + messages)
 
     def take(self, payload: bytes) -> Gap | None:
         """A message on the marks' topic has come, and it is not a retained one."""
-        if payload == self._probe:
-            self._probe = None
+        if payload in self._mark.probes:
+            self._mark = replace(
+                self._mark, probes=tuple(each for each in self._mark.probes if each != payload)
+            )
         mark = _read(payload)
         ours = self._mark
         if mark is None or mark.epoch != ours.epoch or not ours.returned < mark.number <= ours.number:
@@ -120,9 +122,9 @@ class Continuity:
         gap = Gap(_QUEUE_FILLED) if mark.number > ours.returned + 1 else None
         if not (self.is_proving and mark.number >= self._proves_at):
             return gap
-        if self._probe:
+        if ours.probes:
             gap = Gap(_QUEUE_FILLED)
-        elif self._messages >= self._queue_limit and not self._drops_newest:
+        elif ours.backlog >= self._queue_limit and not self._drops_newest:
             gap = gap or Gap(_MAY_HAVE_FILLED)
         return self._end_proof(gap)
 
@@ -131,9 +133,8 @@ class Continuity:
         is_waiting = self.is_proving or self._mark.number > self._mark.returned
         if not (is_level and is_waiting):
             self._waiting_since = self._heard_at
-        if self._heard_at - self._waiting_since <= (
-            _PATIENCE if self._has_marks else _PATIENCE_WITHOUT_MARKS
-        ):
+        patience = _PATIENCE if self._has_marks else _PATIENCE_WITHOUT_MARKS
+        if self._heard_at - self._waiting_since <= patience:
             return None
         self._has_marks = False
         self._mark = replace(self._mark, returned=self._mark.number)
@@ -164,7 +165,7 @@ class Continuity:
         gap = self._held_back or gap
         self.is_proving = False
         self._held_back = None
-        self._probe = None
+        self._mark = replace(self._mark, probes=(), backlog=0)
         return gap
 
 

@@ -219,7 +219,10 @@ class DurableEngine:
             self._reported[outcome.alarms.asset, outcome.alarms.kind] = True
         self._report(outcome.alarms)
 
-    def end_fallback(self) -> None:
+    def end_fallback(self, wall: int) -> None:
+        """The engine moves past the copy's clock, so that no later reading seems to have been reported."""
+        if self.live_engine.clock is not None:
+            self._do(Advance(self.live_engine.clock + 1, wall, self.live_engine.listened))
         self._note_reported(self.live_engine)
         self.fallback_engine = None
 

@@ -237,13 +237,13 @@ class Loop:
         self._note_gaps()
         self._clock.hear(intake.link_state())
         self._feed_received(fallback.kept.merge(messages, self.wall))
-        if not intake.link.connected:
+        if not intake.link.connected or self.host.monotonic() - intake.link_state().heard_at > SECOND:
             fallback.kept.queue_is_unreadable()
         rest = fallback.kept.rest(self.wall)
         if rest is not None:
             gap = intake.report(FALLBACK_HAS_HOLES if fallback.has_holes else None)
             self._feed_received([*rest, *(Received(self.wall, each) for each in gap)])
-            self.durable.end_fallback()
+            self.durable.end_fallback(self.wall)
             self._close_fallback()
 
     def _feed_received(self, received: list[Received]) -> None:

@@ -49,6 +49,8 @@ class Mark(msgspec.Struct, array_like=True, tag="mark", frozen=True):
     epoch: int = 0
     number: int = 0  # of the last that may have been published
     returned: int = 0  # of the last that came back
+    probes: tuple[bytes, ...] = ()  # that have yet to come back
+    backlog: int = 0  # messages since an absence that is not yet proven harmless
 
 
 class TakeOutOfService(msgspec.Struct, array_like=True, tag="take_out"):
