@@ -1,4 +1,4 @@
-"""`python -m monitor.compiling.compiler MODULE...` writes the machine code of their loops to its output."""
+"""`python -m monitor.compiling.compiler MODULE.LOOP...` writes the machine code of those to its output."""
 
 import gc
 import importlib
@@ -18,31 +18,28 @@ define void @NRT_decref(ptr %owner) { ret void }
 """
 
 
-def machine_code(modules: list[str]) -> bytes:
+def machine_code(symbols: list[str]) -> bytes:
     # numba would optimize each function again inside each of its callers. It is done here once, at the end.
     os.environ.update(NUMBA_OPT="0", NUMBA_CPU_NAME="generic")
     gc.disable()  # this process is soon over
+    sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]  # numba would import it for nothing
     import llvmlite.binding as llvm
     from numba.extending import register_jitable
 
-    for name in modules:
-        importlib.import_module(name)
+    for symbol in symbols:
+        importlib.import_module(symbol.rpartition(".")[0])
     for function in FUNCTIONS:
         register_jitable(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
     whole = llvm.parse_assembly(_NO_REFERENCE_COUNTS)
     whole.triple = llvm.get_process_triple()
-    for loop in LOOPS:
+    for loop in (each for each in LOOPS if symbol_of(each) in symbols):
         entry = _entry_of(loop)
         part = llvm.parse_assembly(entry.inspect_llvm())
         part.get_function(entry.native_name).name = symbol_of(loop)
         whole.link_in(part)
-    symbols = set(map(symbol_of, LOOPS))
     for each in (*whole.functions, *whole.global_variables):
         if not each.is_declaration and each.name not in symbols:
             each.linkage = "internal"
-    for function in whole.functions:
-        if not function.is_declaration and function.name not in symbols:
-            function.add_function_attribute("alwaysinline")
 
     machine = llvm.Target.from_triple(whole.triple).create_target_machine(opt=2, jit=True)
     builder = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=2))

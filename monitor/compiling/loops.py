@@ -11,9 +11,12 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
+
+import msgspec
 
 from monitor.compiling import cache as code_cache
 from monitor.compiling.records import Parameter, parameters_of
@@ -95,7 +98,9 @@ def _version() -> str:
     import llvmlite.binding as llvm
 
     digest = hashlib.sha256(f"{llvm.get_process_triple()} {llvm.llvm_version_info}".encode())
-    for file in sorted({*map(inspect.getfile, FUNCTIONS), str(Path(__file__).with_name("compiler.py"))}):
+    for file in sorted(
+        {*map(inspect.getfile, FUNCTIONS), __file__, str(Path(__file__).with_name("compiler.py"))}
+    ):
         digest.update(Path(file).read_bytes())
     facts = {f"{symbol_of(loop)} takes {parameters_of(loop)}" for loop in LOOPS}
     for function in FUNCTIONS:
@@ -107,10 +112,22 @@ def _version() -> str:
 
 
 def _compile() -> bytes:
-    modules = sorted({loop.__module__ for loop in LOOPS})
+    """One loop is most of the work, so it gets a process to itself, and the others share a second one."""
+    largest, *others = sorted(LOOPS, key=lambda loop: -len(_calls_of(loop)))
+    with ThreadPoolExecutor() as pool:
+        return msgspec.msgpack.encode(list(pool.map(_run_compiler, filter(None, [[largest], others]))))
+
+
+def _calls_of(function: Callable[..., Any]) -> set[Callable[..., Any]]:
+    named = (function.__globals__.get(name) for name in function.__code__.co_names)
+    called = [each for each in named if inspect.isfunction(each) and each in FUNCTIONS]
+    return set(called).union(*map(_calls_of, called))
+
+
+def _run_compiler(loops: list[Callable[..., Any]]) -> bytes:
     settings = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     settings["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
-    command = [sys.executable, "-P", "-m", "monitor.compiling.compiler", *modules]
+    command = [sys.executable, "-P", "-m", "monitor.compiling.compiler", *map(symbol_of, loops)]
     done = subprocess.run(command, env=settings, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     if done.returncode:
         raise RuntimeError(f"The engine could not be compiled:\n{done.stderr.decode(errors='replace')}")
@@ -124,6 +141,7 @@ def _link(code: bytes) -> Any:
     llvm.initialize_native_asmprinter()
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine()
     library = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-    library.add_object_file(llvm.ObjectFileRef.from_data(code))
+    for part in msgspec.msgpack.decode(code):
+        library.add_object_file(llvm.ObjectFileRef.from_data(part))
     library.finalize_object()
     return library

@@ -31,7 +31,7 @@ log = logging.getLogger("ventwatch")
 
 _LOOK_EVERY = 2.0  # seconds
 _COMPILING = (
-    "Compiling, which takes about 10 s after an install or an upgrade. Nothing is watched until then."
+    "Compiling, which takes 10 to 20 s after an install or an upgrade. Nothing is watched until then."
 )
 _NOT_READ_AGAIN = "has changed, and the changes are not in use. Restart the monitor, or send it SIGHUP."
 

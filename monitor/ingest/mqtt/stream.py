@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 # What has reached us when a connection ends is taken, cannot be acknowledged, and comes again. So little is
 # held here and in the kernel, and a backlog waits at the broker.
-READ_BYTES = 1 << 18
-KERNEL_BYTES = 1 << 17  # Linux doubles it
+READ_BYTES = 1 << 19
+KERNEL_BYTES = 1 << 18  # Linux doubles it
 PING_AFTER = 0.5  # seconds of silence, in either direction
 PINGREQ = b"\xc0\x00"
 WOULD_BLOCK = (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError)

@@ -81,7 +81,7 @@ def test_few_messages_come_twice_after_a_restart_in_a_backlog_and_they_are_count
     messages += drive(link, until=lambda later: backlog[-1] in later[-1:])
     assert set(messages) == set(backlog)
     assert link.redelivered == len(messages) - len(backlog)
-    assert taken <= link.redelivered < taken + 600
+    assert taken <= link.redelivered < taken + 1200
 
 
 def test_messages_at_qos_0_that_have_arrived_outlive_their_connection(mosquitto, link_to):
