@@ -62,7 +62,7 @@ class AlarmGate(SavedPart):
         flips = flips[order]
         times = times[order]
         assets, kinds = np.divmod(flips.latch, self._kinds)
-        is_last_at_instant = lasts(flips.latch) | lasts(times)
+        is_last_at_instant = lasts(flips.latch) | lasts(flips.time)
         columns = assets, kinds, times, flips.flip, flips.value, is_last_at_instant
         rows = zip(*(c.tolist() for c in (*columns, self._windows.silenced(assets, times))), strict=True)
 

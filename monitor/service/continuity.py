@@ -38,7 +38,7 @@ class Gap(NamedTuple):
     trusts_retained: bool = True  # the broker's retained messages are the latest that were published
 
 
-FALLBACK_HAS_HOLES = Gap("While the store was failing, not every message could be kept in memory.")
+FALLBACK_HAS_HOLES = Gap("While the store was failing, a connection ended or the memory filled.")
 
 
 class Continuity:

@@ -17,7 +17,7 @@ from monitor.ingest.payloads.decoder import Decoder
 from monitor.service.clock import LinkState, LiveClock
 from monitor.service.durable_engine import DurableEngine
 from monitor.service.host import Host
-from monitor.service.intake import MOST_MESSAGES, Received, missed_readings
+from monitor.service.intake import GAP, MOST_MESSAGES, Received, missed_readings
 from rules.readings import Readings
 from rules.times import SECOND
 
@@ -53,7 +53,7 @@ class Fallback:
 
     @property
     def has_holes(self) -> bool:
-        return self.kept.has_overflowed or self.link.connects > 1
+        return self.kept.has_holes or self.link.connects > 1
 
     def open(self) -> None:
         """Call it in each round until `start`. Messages that come meanwhile wait for the first `watch`."""
@@ -117,7 +117,7 @@ class KeptMessages:
     """
 
     def __init__(self) -> None:
-        self.has_overflowed = False
+        self.has_holes = False  # messages may be missing, from both
         self._kept: deque[Received] = deque()
         self._bytes = 0
         self._counts: Counter[Message] = Counter()  # of those in `_kept`
@@ -136,7 +136,7 @@ class KeptMessages:
             self._push(Received(wall, sparkplug))
         while self._bytes > MOST_BYTES:
             self._pop()
-            self.has_overflowed = True
+            self.has_holes = True
 
     def note_taken(self, messages: list[Message], wall: int) -> None:
         """The engine has taken these from the broker's queue, while the second subscription was opening."""
@@ -150,7 +150,9 @@ class KeptMessages:
             self._queue_heard_at = wall
         merged = []
         for message in queued:
-            if message in self._counts:
+            if message == GAP or message[2]:  # it must follow all that is kept, so it is asked for again then
+                self.has_holes = True
+            elif message in self._counts:
                 merged += self._pop_until(message)
             elif not _take_one(self._from_here, message):
                 self._remember(message)

@@ -24,6 +24,14 @@ def test_another_limit_is_a_new_alarm_but_hovering_at_it_is_not():
     assert not any("cleared" in line for line in events(recording))
 
 
+def test_a_look_at_the_silences_does_not_join_two_alarms():
+    recording = watch(AIR, sensor(), table("[alarms]", {"clear_after": "4s"}))
+    recording.read(("air", "08:00", 0), ("air", "08:00:01", 2), ("gas", "08:00:06", 0))
+    recording.keep(recording.engine.take_out(1, MINUTE)).read(("air", "08:00:06", 5))
+    assert recording.engine.standing_alarms().value.tolist() == [5]
+    assert [line.split()[-1] for line in events(recording)].count("raised") == 2
+
+
 def test_a_window_silences_by_the_wall_clock_whatever_the_stamps_say():
     window = {"assets": ["gas"], "start": "2024-03-01T07:00:00Z", "end": "2024-03-01T08:00:00Z"}
     recording = watch(sensor(stale_after="1h"), table("[[maintenance]]", window)).read(

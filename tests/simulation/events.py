@@ -14,13 +14,13 @@ from tests.sites import sensor as sensor_table
 def hazard(world):
     """One hazard, which may turn into another before it ends."""
     dice = world.dice
-    sensor = dice.choice(world.mine.sensors[:5])
+    sensor = _pick_sensor(world)
     if sensor.episode:
         return
     for each in dice.sample(sensor.hazards, dice.randint(1, min(2, len(sensor.hazards)))):
         world.tell(f"{sensor.id}: {each.name} begins")
         sensor.enter(each)
-        yield dice.choice([1, 4, 12, 20, 30])
+        yield dice.choice([1, 4, 14, 14, 22])
     world.tell(f"{sensor.id}: the hazard ends")
     sensor.enter(None)
 
@@ -37,17 +37,17 @@ def fan_stops_the_air(world):
     world.tell("the air stops")
     for sensor in airflows:
         sensor.enter(AIR[0])
-    yield world.dice.choice([5, 25])
+    yield world.dice.choice([5, 15])
     world.tell("the fan starts")
     fan.enter(None)
-    yield world.dice.choice([1, 30])
+    yield world.dice.choice([1, 1, 25])
     world.tell("the air moves")
     for sensor in airflows:
         sensor.enter(None)
 
 
 def gateway_loses_its_link(world):
-    sensor = _likely_in_trouble(world)
+    sensor = _pick_sensor(world)
     world.tell(f"{sensor.id}: its gateway buffers (live first: {sensor.sends_live_first})")
     sensor.is_cut_off = True
     yield world.dice.choice([3, 12, 25])
@@ -56,7 +56,7 @@ def gateway_loses_its_link(world):
 
 
 def gateway_resends(world):
-    sensor = _likely_in_trouble(world)
+    sensor = _pick_sensor(world)
     if (
         sensor.clock
         and world.broker.is_up
@@ -71,16 +71,16 @@ def gateway_resends(world):
 
 def gateway_clock_goes_wrong(world):
     dice = world.dice
-    sensor = _likely_in_trouble(world)
+    sensor = _pick_sensor(world)
     if not sensor.clock or sensor.backfill:
         return
     error = dice.choice([-HOUR, -HOUR, -30 * SECOND, MINUTE, 365 * DAY, 0])
-    pace = dice.choice([1, 1, 1, 0, 0.01] if error else [0, 0.01])
+    pace = dice.choice([1, 1, 0, 0.01] if error else [0, 0.01])
     world.tell(f"{sensor.id}: its clock is off by {error // SECOND} s, and runs at a pace of {pace}")
     sensor.clock.set(world.now, error, pace)
     if not pace:
         world.stuck_clocks.append(sensor.clock)
-    yield dice.choice([8, 25, 45])
+    yield dice.choice([8, 25, 30])
     world.tell(f"{sensor.id}: its clock is set right")
     sensor.clock.set(world.now, 0)
 
@@ -169,7 +169,7 @@ def backup_is_restored(world):
     host = world.host
     world.tell("a backup is taken")
     host.back_up()
-    yield world.dice.choice([3, 15, 30])
+    yield world.dice.choice([3, 8, 15])
     if host.is_running and not host.is_doomed:
         world.stop_monitor("killed")
         world.tell("the backup is restored")
@@ -185,8 +185,8 @@ def site_file_changes(world):
         return
     if world.host.loop.durable.fallback_engine:
         return
-    sensor = _likely_in_trouble(world)
-    change = dice.choice(["order", "stale_after", "limit", "id", "new sensor"])
+    sensor = _pick_sensor(world)
+    change = dice.choice(["order", "stale_after", "limit", "limit", "id", "new sensor"])
     if change == "order":
         world.is_order_reversed ^= True
     elif change == "stale_after" and sensor.period:
@@ -220,7 +220,7 @@ def site_file_is_refused(world):
 def host_clock_steps(world):
     world.host.clock_error = world.dice.choice([HOUR, HOUR, -HOUR, -20 * SECOND])
     world.tell(f"the monitor's clock is off by {world.host.clock_error // SECOND} s")
-    yield world.dice.choice([10, 35])
+    yield world.dice.choice([10, 25])
     world.tell("the monitor's clock is set right")
     world.host.clock_error = 0
 
@@ -236,13 +236,13 @@ def operator_answers(world):
 
 
 def operator_takes_out(world):
-    world.operators.take_out(_likely_in_trouble(world), world.dice.choice([5, 20]) * SECOND)
+    world.operators.take_out(_pick_sensor(world), world.dice.choice([5, 20]) * SECOND)
     yield 0
 
 
-def _likely_in_trouble(world):
-    sensors = world.mine.sensors[:5]
-    return world.dice.choices(sensors, [4 if sensor.episode else 1 for sensor in sensors])[0]
+def _pick_sensor(world):
+    """Half of all that happens to a sensor happens to one, so that its troubles and its hazards meet."""
+    return world.dice.choice([world.unlucky, world.dice.choice(world.mine.sensors[:5])])
 
 
 EVERYDAY = [hazard, hazard, hazard, fan_stops_the_air, operator_answers, operator_answers]

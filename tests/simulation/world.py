@@ -19,7 +19,7 @@ from tests.simulation.mine import Mine
 from tests.simulation.operators import Operators, Silence
 from tests.sites import at, site_text, table
 
-_TROUBLES_FROM, _TROUBLES_UNTIL = 3, 45  # seconds; a trouble may last longer
+_TROUBLES_FROM, _TROUBLES_UNTIL = 3, 28  # seconds; a trouble may last longer
 _TO_CALM_DOWN = 150 * SECOND
 _IN_MEMORY = "/dev/shm" if Path("/dev/shm").is_dir() else None
 # With only these troubles, every reading is soon delivered.
@@ -44,6 +44,7 @@ class World:
         self.more_tables = []
         self.is_order_reversed = False
         self.mine = Mine(dice)
+        self.unlucky = dice.choice(self.mine.sensors[:5])
         self.broker = Broker(
             window=dice.choice([20, 65535]),
             queue_limit=dice.choice([15, 10**6]),
@@ -63,9 +64,12 @@ class World:
         self._seen = None
         self._agenda = []
         self._numbers = itertools.count()
-        for choices, count in ((events.EVERYDAY, dice.randint(4, 12)), (self.troubles, dice.randint(2, 6))):
-            for event in dice.choices(choices, k=count):
-                self._plan(event(self), dice.uniform(_TROUBLES_FROM, _TROUBLES_UNTIL))
+        for event in dice.choices(events.EVERYDAY, k=dice.randint(3, 7)):
+            self._plan(event(self), dice.uniform(_TROUBLES_FROM, _TROUBLES_UNTIL))
+        for event in dice.choices(self.troubles, k=dice.randint(2, 4)):  # a hazard begins close to each
+            begins = dice.uniform(_TROUBLES_FROM, _TROUBLES_UNTIL)
+            self._plan(event(self), begins)
+            self._plan(events.hazard(self), max(begins + dice.choice([-12, 1, 2]), _TROUBLES_FROM))
 
     def run(self):
         self._describe()
@@ -164,7 +168,7 @@ class World:
         sensor = self.dice.choice(self.mine.sensors[:5])
         if events.host_clock_steps not in self.troubles and self.dice.random() < 0.4:
             start, end = (
-                self.now + seconds * SECOND for seconds in self.dice.choice([(-5400, -1800), (15, 35)])
+                self.now + seconds * SECOND for seconds in self.dice.choice([(-5400, -1800), (10, 25)])
             )
             self.tell(f"{sensor.id} has maintenance from {format_instant(start)} to {format_instant(end)}")
             self._windows.append((sensor, start, end))
@@ -175,7 +179,7 @@ class World:
         heapq.heappush(self._agenda, (self.now + int(seconds * SECOND), next(self._numbers), event))
 
     def _do_what_is_due(self):
-        if self._agenda[0][0] <= self.now:
+        if self._agenda[0][0] <= self.now:  # one at a time, so that the checks follow each
             event = heapq.heappop(self._agenda)[2]
             seconds = next(event, None)
             if seconds is not None:

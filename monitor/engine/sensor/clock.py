@@ -213,7 +213,7 @@ def _take_history(
     clock.older_span = put_on_record(clock, spans, span, reading.stamp, outlasted)
 
     is_another = is_news and _is_another_hazard(clock, hold, reading)
-    if is_another and would_end_a_fault(hold, conditions, reading):
+    if is_another and _is_older(clock, reading) and would_end_a_fault(hold, conditions, reading):
         reading.verdict = ANNOUNCE
         reading.time = _now(present)
         reading.limits = outlasted
