@@ -120,6 +120,7 @@ class Sensor:
         self.enter(None)
 
     def resend(self, world, count):
+        self.has_sent_history = True
         for reading in list(self.sent)[-count:]:
             world.broker.publish(Packet(self.topic, reading.payload, reading=reading))
 
