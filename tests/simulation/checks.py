@@ -128,6 +128,9 @@ class Checks:
         if world.now - max(episode.delivered, self._steady_since) <= hazard.delay + _TO_ACT:
             return
         alarm = standing.get((sensor, hazard))
+        has_stepped = sensor.clock and sensor.clock.set_at
+        if alarm is None and has_stepped and any(each is sensor and other in AIR for each, other in standing):
+            return  # it passes for history: it must be told, but the fault at the other limit stands
         if alarm is None:
             is_under_worse = hazard.kind == "risk" and any(each is sensor for each, _ in standing)
             if not is_under_worse and not (state == UNKNOWN and hazard.kind != "out_of_range"):
