@@ -11,8 +11,8 @@ from monitor.alarms import policy, site_changes, wording
 from monitor.alarms.gateways import GatewayOutages, Outage, SensorValues
 from monitor.alarms.incidents import SAME_EVENT, Incident
 from monitor.alarms.journal import ENTRY_TYPES
+from monitor.alarms.life_cycle import ANOTHER_LIMIT, LifeCycle
 from monitor.alarms.life_cycle import AlarmUpdates as AlarmUpdates
-from monitor.alarms.life_cycle import LifeCycle
 from monitor.alarms.records import OWN_ALARMS, PROBABILITY_KINDS, Alarm, JournalEntry, Key
 from monitor.engine.arrays import Floats, Ints
 from monitor.engine.forecast.outlook import Outlook
@@ -20,8 +20,6 @@ from monitor.engine.results import AlarmEvent, AlarmEvents, AlarmKind
 from rules.errors import InputError, unknown
 from rules.site import SITE, Site
 from rules.times import NEVER, SECOND, format_instant
-
-_ANOTHER_LIMIT = "The sensor has reached another limit, and that alarm takes its place."
 
 
 class _Event(NamedTuple):
@@ -113,7 +111,7 @@ class AlarmList:
                 self._take_ended(row, values)
             elif outlook and is_fresh and row.kind in PROBABILITY_KINDS:
                 alarm = self._asset_alarm(row, _reading(values, row.position))
-                self._life.raise_alarm(wording.with_outlook(alarm, outlook()))
+                self._life.raise_alarm(wording.with_outlook(alarm, outlook()), values.value)
             else:
                 self._take_raised(row, values)
 
@@ -128,7 +126,7 @@ class AlarmList:
                 self._life.end(alarm.key, "withdrawn", clock, reason)
         self._outages.expect(_losses(rows))
         for row in rows:
-            if not self._life.is_active(self._key(row)):
+            if row.kind in ("fault", "risk") or not self._life.is_active(self._key(row)):
                 self._take_raised(row, SensorValues())
         for outage in list(self._outages.standing.values()):
             self._end_if_over(outage, "withdrawn", clock, "None of its sensors is lost under the site file.")
@@ -225,9 +223,9 @@ class AlarmList:
         if row.kind == "lost" and row.position < len(self.site.sensors):
             outage = self._outages.cover(row.position, row.time, values)
             if outage:
-                self._raise_outage(outage)
+                self._raise_outage(outage, values)
                 return
-        self._life.raise_alarm(self._asset_alarm(row, _reading(values, row.position)))
+        self._life.raise_alarm(self._asset_alarm(row, _reading(values, row.position)), values.value)
 
     def _asset_alarm(self, row: _Event, reading: float) -> Alarm:
         asset = self.site.assets[row.position]
@@ -247,7 +245,7 @@ class AlarmList:
             reason = site_changes.why_redefined(self.site, row.position, _reading(values, row.position))
             self._life.end(key, "withdrawn", row.time, reason)
         else:
-            self._life.end(key, row.event, row.time, _ANOTHER_LIMIT if row.event == "withdrawn" else "")
+            self._life.end(key, row.event, row.time, ANOTHER_LIMIT if row.event == "withdrawn" else "")
 
     def _pass_event_time(self, time: int, values: SensorValues) -> None:
         self._life.pass_event_time(time)
@@ -262,14 +260,14 @@ class AlarmList:
 
     # Gateways.
 
-    def _raise_outage(self, outage: Outage) -> None:
+    def _raise_outage(self, outage: Outage, values: SensorValues) -> None:
         gateway = outage.gateway
         if self._life.is_active((gateway.id, "lost")):
             return
         positions = gateway.sensors.tolist()
         sensors = [self.site.sensors[position] for position in positions]
         self._life.raise_alarm(
-            wording.gateway_alarm(self.site, gateway.id, gateway.label, sensors, outage.since)
+            wording.gateway_alarm(self.site, gateway.id, gateway.label, sensors, outage.since), values.value
         )
         for position, sensor in zip(positions, sensors, strict=True):
             key = (sensor.id, "lost")
@@ -281,7 +279,7 @@ class AlarmList:
     def _raise_still_silent(self, outage: Outage, time: int, values: SensorValues) -> None:
         for position in self._outages.still_silent(outage, values):
             row = _Event(position, time, "lost", "raised", math.nan)
-            self._life.raise_alarm(self._asset_alarm(row, math.nan))
+            self._life.raise_alarm(self._asset_alarm(row, math.nan), values.value)
         self._end_if_over(outage, "cleared", time)
 
     def _end_if_over(self, outage: Outage, event: str, time: int, reason: str = "") -> None:

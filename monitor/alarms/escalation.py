@@ -99,6 +99,7 @@ class Escalation:
         self._new: Keys = dict.fromkeys(alarms) if self._channels else {}
         self._ended: list[Alarm] = []
         self._gone: list[Alarm] = []
+        self._now = 0
 
     @property
     def has_messages_due(self) -> bool:
@@ -121,6 +122,11 @@ class Escalation:
 
     def due_messages(self, now: int) -> list[Message]:
         """`now` is the wall clock."""
+        if now < self._now:  # the clock was set back, and nobody may wait for it to catch up
+            self._new = dict.fromkeys(self._alarms) if self._channels else {}
+            for channel in self._channels:
+                channel.send_at = min(channel.send_at, now)
+        self._now = now
         self._start_timers(now)
         messages = []
         for channel in self._channels:
@@ -159,7 +165,8 @@ class Escalation:
         for key in self._new:
             if key not in self._alarms:
                 continue
-            if escalates and self._alarms[key].escalates_from is None:
+            began = self._alarms[key].escalates_from
+            if escalates and (began is None or began > now):
                 self._save(replace(self._alarms[key], escalates_from=now))
             for channel in self._channels:
                 if channel.wants(self._alarms[key]):

@@ -34,6 +34,8 @@ Name = TypeVar("Name")
 
 _RETURNED_FOR = 12 * HOUR  # a shift: after that, only the journal tells of an alarm that nobody saw
 _RECOVERY = SAME_EVENT  # after a cause has ended, for the alarms that it explained to end too
+ANOTHER_LIMIT = "The sensor has reached another limit, and that alarm takes its place."
+
 _LEVELS = ("risk", "fault", "out_of_range")
 
 # The stage that each event leads to. None is no alarm, and a pair that is not listed changes nothing.
@@ -159,9 +161,13 @@ class LifeCycle:
                 self.unshelve(alarm, JournalEntry(now, "unshelved", *key, reason))
         self._news.messages += self.escalation.due_messages(now)
 
-    def raise_alarm(self, alarm: Alarm) -> None:
+    def raise_alarm(self, alarm: Alarm, readings: Floats | None = None) -> None:
+        """Without the present `readings`, no cause is known to stand, so none covers it."""
         if self.is_active(alarm.key):
-            return
+            standing = self.alarms[alarm.key]
+            if standing.hazard == alarm.hazard or None in (standing.value, alarm.value):
+                return
+            self.end(alarm.key, "withdrawn", max(alarm.since, standing.since), ANOTHER_LIMIT)
         self._end_shelving_for(alarm)
         old = self.alarms.get(alarm.key)
         if old:
@@ -171,7 +177,7 @@ class LifeCycle:
         alarm = self._grouper.place(alarm)
         self.move(alarm, JournalEntry(alarm.since, "raised", *alarm.key, f"{alarm.what}. {alarm.why}"))
         self.escalation.announce(alarm)
-        if self._is_already_acknowledged(alarm):
+        if readings is not None and self._is_already_acknowledged(alarm, readings):
             text = f"The acknowledgement of incident {alarm.incident} covers it."
             covered = replace(self.alarms[alarm.key], is_covered=True)
             self.move(covered, JournalEntry(alarm.since, "acknowledged", *alarm.key, text))
@@ -216,12 +222,13 @@ class LifeCycle:
                 ("raised" if should_be_known else entry.event, self.alarms.get(alarm.key, alarm))
             )
 
-    def _is_already_acknowledged(self, alarm: Alarm) -> bool:
+    def _is_already_acknowledged(self, alarm: Alarm, readings: Floats) -> bool:
         """Whether it is only one more expected effect of a cause that an operator has acknowledged."""
         cause = self._grouper.cause_of(alarm)
         if cause is None or cause.stage != Stage.ACKNOWLEDGED or alarm.since > cause.since + FOLLOWS_WITHIN:
             return False
-        return alarm.is_effect and alarm.priority != "critical" and alarm.urgency >= cause.urgency
+        may_be_covered = alarm.is_effect and alarm.priority != "critical" and alarm.urgency >= cause.urgency
+        return may_be_covered and self._is_known_to_stand(cause.asset, readings)
 
     def _is_known_to_stand(self, cause: str, readings: Floats) -> bool:
         """A sensor's alarm outlasts its fault while it clears, and while the sensor is unknown."""

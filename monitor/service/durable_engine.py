@@ -10,7 +10,6 @@ from msgspec.structs import replace
 
 from monitor.alarms.alarm_list import AlarmList, AlarmUpdates
 from monitor.alarms.records import JournalEntry
-from monitor.engine.arrays import Bools
 from monitor.engine.engine import Engine
 from monitor.engine.memory import Saved
 from monitor.engine.migration import plan_migration
@@ -18,6 +17,7 @@ from monitor.engine.results import AlarmEvents, AlarmKind, ClosedSteps, Outcome
 from monitor.engine.sensor.state import NO_WALL
 from monitor.export.notices import outbox_items
 from monitor.export.points import Points
+from monitor.service.fallback_alarms import FallbackAlarms
 from monitor.service.host import Host
 from monitor.service.intake import missed_readings
 from monitor.service.store_worker import StoreWorker
@@ -77,7 +77,7 @@ class DurableEngine:
         self._store = store
         self._pending = Commit()
         self._unstored_entries = 0
-        self._reported: Bools | None = None  # (assets, kinds): the alarms of the copy; None if not known
+        self._reported: FallbackAlarms | None = None  # None if not known, as after a restart
         self._input_bytes = 0  # since the last checkpoint
         self._replay_cost = 0.0  # the processor's seconds that those inputs took
         self._committed_at = now
@@ -210,13 +210,13 @@ class DurableEngine:
         self.fallback_engine = Engine(site)
         self.fallback_engine.resume({name: array.copy() for name, array in self.engine.save().items()}, site)
         if not self.position.reported_until:
-            self._reported = np.zeros((len(site.assets), len(AlarmKind)), bool)
+            self._reported = FallbackAlarms(site)
 
     def report_fallback(self, outcome: Outcome) -> None:
         """Take the alarms that the copy has given."""
         self.changes += len(outcome.changes)
-        if self._reported is not None:
-            self._reported[outcome.alarms.asset, outcome.alarms.kind] = True
+        if self._reported:
+            self._reported.note(outcome.alarms)
         self._report(outcome.alarms)
 
     def end_fallback(self, wall: int) -> None:
@@ -225,6 +225,13 @@ class DurableEngine:
             self._do(Advance(self.live_engine.clock + 1, wall, self.live_engine.listened))
         self._note_reported(self.live_engine)
         self.fallback_engine = None
+        engine = self.engine
+        active = {alarm.key for alarm in self.alarm_list.alarms() if alarm.is_active}
+        for events in (
+            self._reported.take_untold(engine.standing_alarms(), engine.clock or 0) if self._reported else ()
+        ):
+            if (engine.site.assets[events.asset[0]].id, str(AlarmKind(events.kind[0]))) not in active:
+                self._report(events)
 
     def _note_reported(self, fallback_engine: Engine) -> None:
         """So that the alarms of the copy stand, even through a restart, until the engine has caught up."""
@@ -237,10 +244,7 @@ class DurableEngine:
         until = NEVER if self.fallback_engine else self.position.reported_until
         if not until:
             return events
-        is_reported = events.time <= until
-        if self._reported is not None:
-            is_reported &= self._reported[events.asset, events.kind]
-        return events[~is_reported]
+        return self._reported.not_repeated(events, until) if self._reported else events[events.time > until]
 
     # Inputs and their results.
 

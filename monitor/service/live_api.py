@@ -12,6 +12,7 @@ from monitor.alarms.journal import AlarmLoad, JournalPage, JournalQuery
 from monitor.alarms.policy import check_take_out
 from monitor.alarms.records import JournalEntry
 from monitor.engine.snapshot import Snapshot
+from monitor.service.durable_engine import DurableEngine
 from monitor.service.loop import Loop
 from monitor.service.supervisor import Supervisor
 from monitor.status.health import Health, Problem
@@ -36,7 +37,7 @@ class _CachedSnapshot(NamedTuple):
 
     snapshot: Snapshot
     moves: int
-    changes: int
+    changes: tuple[int, int]
     news_count: int
     taken_at: int
     cost: float
@@ -45,9 +46,13 @@ class _CachedSnapshot(NamedTuple):
         durable = loop.durable
         if self.snapshot.site is not durable.engine.site or self.news_count != durable.news_count:
             return False
-        is_steady = self.changes == durable.changes
+        is_steady = self.changes == _changes_of(durable)
         keeps_for = min(_REUSE_RATIO * self.cost, _OLDEST) if is_steady else self.cost
         return self.moves == loop.moves or loop.host.monotonic() < self.taken_at + keeps_for * SECOND
+
+
+def _changes_of(durable: DurableEngine) -> tuple[int, int]:
+    return durable.changes, durable.live_engine.findings
 
 
 class LiveMonitorApi:
@@ -99,7 +104,7 @@ class LiveMonitorApi:
                 loop.refuse_if_not_storing()
             self._apply(action)
             if not loop.commit() and must_be_stored:
-                raise UnavailableError(loop.health_checker.store_problem)
+                raise UnavailableError(f"It is in force, but not stored. {loop.health_checker.store_problem}")
 
     def watch_network(self, supervisor: Supervisor) -> None:
         """Until the monitor stops, work the network out again whenever its inputs have changed."""
@@ -164,7 +169,7 @@ class LiveMonitorApi:
             snapshot = durable.live_engine.snapshot()
             cost = loop.host.processor_time() - began
             self._cached = _CachedSnapshot(
-                snapshot, loop.moves, durable.changes, durable.news_count, loop.host.monotonic(), cost
+                snapshot, loop.moves, _changes_of(durable), durable.news_count, loop.host.monotonic(), cost
             )
         return self._cached.snapshot
 

@@ -77,6 +77,14 @@ def test_a_more_urgent_alarm_that_joins_is_announced_and_one_more_of_the_same_is
     ]
 
 
+def test_a_message_that_waits_does_not_wait_for_a_clock_that_was_set_back():
+    room = ControlRoom(mine())
+    room.read({"air-0": 0.1})
+    room.list.pass_time(room.now - HOUR, room.engine.clock)
+    room.commit()
+    assert titles(room) == ["HIGH at north: air-0: 0.1 m/s, under the limit of 0.25 m/s"]
+
+
 def test_a_channel_is_told_nothing_below_its_priority():
     room = ControlRoom(mine(channel(priority="critical")))
     room.read({"air-0": 0.1, "gas": 1.1})

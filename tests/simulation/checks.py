@@ -6,8 +6,8 @@ A. No wrong normal.    B. No hazard untold.    C. One event, one alarm.
 from collections import Counter
 
 from monitor.alarms.records import Stage
-from monitor.engine.results import NORMAL, UNKNOWN
-from rules.times import SECOND
+from monitor.engine.results import FAULT, NORMAL, UNKNOWN
+from rules.times import SECOND, format_instant
 from tests.simulation.mine import AIR
 
 _TO_NOTICE_SILENCE = 8 * SECOND  # how long the monitor may take to find that it hears nothing
@@ -25,6 +25,7 @@ class Checks:
         self._raised = {}  # by sensor, hazard, key and start: when it was first seen, and the alarm
         self._spare_alarms = Counter()  # by sensor: those that may rightly be raised again
         self._alarmed = set()  # episodes during or after which an alarm was seen
+        self._outlasted = set()  # episodes whose delay was seen to run out
         self._forgiven = set()
         self._stood = set()  # each sensor and hazard whose alarm was active after the last round
         self._steady_since = 0  # the monitor has seen the present since then
@@ -113,6 +114,9 @@ class Checks:
             is_due |= waited > hazard.delay + _TO_ACT if hazard.delay else bool(sensor.newest.delivered)
         elif hazard.delay:
             is_due = now - max(episode.published, self._steady_since) > hazard.delay + _TO_NOTICE_SILENCE
+        if state == FAULT and episode.delivered and now - episode.delivered >= hazard.delay > 0:
+            self._outlasted.add(episode)
+        is_due |= episode in self._outlasted and episode not in self._forgiven
         if is_due and state == NORMAL:
             raise ViolationError(f"A: {sensor.id} is shown as normal at {hazard.name}")
         has_ended = (sensor, hazard) in self._stood and (sensor, hazard) not in standing
@@ -212,10 +216,11 @@ class Checks:
                 raise ViolationError(f"C: {sensor.id} had {count} alarms for {episodes} of {hazard.name}")
 
     def _check_nothing_was_lost_falsely(self):
-        """Where every reading reaches the monitor, if not at once, no sensor is lost."""
+        """Where every reading reaches the monitor, if not at once, no sensor that was heard is lost."""
         if self._world.loses_no_reading():
             for _, sensor, _, notice in self._notices("raised"):
-                if notice["kind"] == "lost":
+                heard = (format_instant(reading.delivered) for reading in sensor.sent if reading.delivered)
+                if notice["kind"] == "lost" and min(heard) < notice["time"]:
                     raise ViolationError(
                         f"C: {sensor.id} was never lost, but had an alarm at {notice['time']}"
                     )

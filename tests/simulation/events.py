@@ -183,7 +183,7 @@ def site_file_changes(world):
     mine = world.mine
     if not world.host.is_running or world.host.loop.health_checker.store_problem:
         return
-    if world.host.loop.durable.fallback_engine:
+    if world.host.loop.durable.fallback_engine or world.host.is_disk_full:
         return
     sensor = _pick_sensor(world)
     change = dice.choice(["order", "stale_after", "limit", "limit", "id", "new sensor"])

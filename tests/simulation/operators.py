@@ -58,6 +58,6 @@ class Operators:
             return False
         try:
             self._world.host.api.act(action)
-        except (InputError, UnavailableError):
-            return False
+        except (InputError, UnavailableError) as error:
+            return "It is in force" in str(error)
         return True

@@ -123,6 +123,7 @@ class World:
             if is_blind:
                 self._states[self._states == NORMAL] = UNKNOWN
             if self.dice.random() < 0.03:
+                self.now += SECOND // 20  # for which the last status may be used again
                 assert self.host.api.status().snapshot.state.tolist() == self._states.tolist()
         return self._states, loop.durable.alarm_list.alarms(), is_blind
 

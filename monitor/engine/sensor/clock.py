@@ -98,7 +98,7 @@ def admit(
     elif reading.origin == ARRIVED or reading.origin == PRESENT:
         _take_unstamped(present, clock, reading)
     elif reading.origin == SEED:
-        _take_seed(present, clock, hold, reading)
+        _take_seed(present, clock, hold, conditions, reading)
     elif _is_duplicate(clock, ring, reading):
         present.duplicate += 1
         if reading.origin == RETAINED and reading.fingerprint == clock.fingerprint:
@@ -214,9 +214,7 @@ def _take_history(
 
     is_another = is_news and _is_another_hazard(clock, hold, reading)
     if is_another and _is_older(clock, reading) and would_end_a_fault(hold, conditions, reading):
-        reading.verdict = ANNOUNCE
-        reading.time = _now(present)
-        reading.limits = outlasted
+        _announce(present, reading, outlasted)
     elif is_another:
         _apply_now(present, clock, reading)
         clock.holds_history = True
@@ -237,6 +235,14 @@ def _take_history(
 def _is_another_hazard(clock: Clock, hold: Hold, reading: Reading) -> bool:
     """It meets a limit that is not active, and is no better than what the sensor last showed."""
     return reading.limits & ~hold.limits != 0 and reading.severity >= clock.severity
+
+
+@compiled
+def _announce(present: Present, reading: Reading, limits: int) -> None:
+    """Its hazard must be told, but it may not end the fault at another limit that a newer reading shows."""
+    reading.verdict = ANNOUNCE
+    reading.time = _now(present)
+    reading.limits = limits
 
 
 @compiled
@@ -347,23 +353,27 @@ def _take_unstamped(present: Present, clock: Clock, reading: Reading) -> None:
     stamp = UNSET if reading.origin == ARRIVED else clock.stamp
     _note_newest(clock, reading, stamp, reached)
     if reading.severity >= AT_RISK and clock.stale_after != NEVER:
-        clock.retained = (
-            reading.fingerprint
-        )  # if the broker keeps this one, it is no news when it comes again
+        clock.last_hazard = reading.fingerprint
 
 
 @compiled
-def _take_seed(present: Present, clock: Clock, hold: Hold, reading: Reading) -> None:
+def _take_seed(
+    present: Present, clock: Clock, hold: Hold, conditions: Rows[Condition], reading: Reading
+) -> None:
     """Rule 9: a retained value of unknown age counts if the sensor has no state, or if it is a new hazard."""
     is_hazard = _is_another_hazard(clock, hold, reading)
-    if _may_seed(clock) or (is_hazard and reading.fingerprint != clock.retained):
+    is_news = is_hazard and reading.fingerprint != clock.retained and reading.fingerprint != clock.last_hazard
+    if is_news and not _may_seed(clock) and would_end_a_fault(hold, conditions, reading):
+        present.late += 1
+        _announce(present, reading, limits_met(hold, conditions, reading, 0))
+    elif is_news or _may_seed(clock):
         _count_by_quality(present, reading)
         _apply_now(present, clock, reading)
         _note_newest(clock, reading, UNSET, clock.reached)
-        return
-    present.duplicate += 1
-    if is_hazard and reading.value != hold.value:
-        _doubt_the_clock(present, clock, reading)
+    else:
+        present.duplicate += 1
+        if is_hazard and reading.value != hold.value:
+            _doubt_the_clock(present, clock, reading)
 
 
 @compiled

@@ -89,6 +89,7 @@ class Clock(Record):
     severity: int = HARMLESS  # of the last reading that took effect and was not bad
     is_unheard: bool = True  # since the start, or since readings may have been missed
     retained: int = 0  # the fingerprint of its last retained message
+    last_hazard: int = 0  # and of its last hazard that had no stamp, which the broker may have retained
     highest_stamp: int = UNSET
     future_stamp: int = UNSET  # while its clock runs ahead: the last stamp
     counted_stamp: int = UNSET  # delays have been counted up to this stamp, and up to this time
