@@ -189,4 +189,4 @@ def test_the_kept_messages_are_bounded(monkeypatch):
     messages.add([*map(message, range(100))], Readings.empty(), wall=SECOND)
     messages.merge([], wall=MINUTE)
     assert [each.content for each in messages.rest(2 * MINUTE)] == [*map(message, range(97, 100))]
-    assert messages.has_overflowed
+    assert messages.has_holes

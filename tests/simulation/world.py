@@ -9,6 +9,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from monitor.engine.results import NORMAL, UNKNOWN
+from monitor.service.live_api import LiveMonitorApi
 from rules import parse_site
 from rules.times import SECOND, format_instant
 from tests.simulation import events
@@ -123,8 +124,7 @@ class World:
             if is_blind:
                 self._states[self._states == NORMAL] = UNKNOWN
             if self.dice.random() < 0.03:
-                self.now += SECOND // 20  # for which the last status may be used again
-                assert self.host.api.status().snapshot.state.tolist() == self._states.tolist()
+                assert LiveMonitorApi(loop, None).status().snapshot.state.tolist() == self._states.tolist()
         return self._states, loop.durable.alarm_list.alarms(), is_blind
 
     def start_monitor(self):
