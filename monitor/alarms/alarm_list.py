@@ -149,6 +149,10 @@ class AlarmList:
         self._pass_event_time(clock, SensorValues(readings, last_seen))
         self._life.pass_wall_time(now)
 
+    def end_shelving(self, now: int) -> None:
+        """Rule 11. Call it before `take`, or a backlog's hazards fall under shelving that is long over."""
+        self._life.end_shelving(now)
+
     # What operators do. Each raises InputError if it cannot be done, or the site's rules forbid it.
     # With a `revision`, an action covers no more than the incident held at that revision (rule 12).
 

@@ -154,12 +154,15 @@ class LifeCycle:
                     self._uncover(alarm, clock)
 
     def pass_wall_time(self, now: int) -> None:
+        self.end_shelving(now)
+        self._news.messages += self.escalation.due_messages(now)
+
+    def end_shelving(self, now: int) -> None:
         for key in _due(self._shelf_timers, now):
             alarm = self.alarms.get(key)
             reason = alarm and policy.why_off_the_shelf(self._site, alarm, now)
             if alarm and reason:
                 self.unshelve(alarm, JournalEntry(now, "unshelved", *key, reason))
-        self._news.messages += self.escalation.due_messages(now)
 
     def raise_alarm(self, alarm: Alarm, readings: Floats | None = None) -> None:
         """Without the present `readings`, no cause is known to stand, so none covers it."""

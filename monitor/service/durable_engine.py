@@ -135,6 +135,7 @@ class DurableEngine:
     def feed(
         self, readings: Readings, wall: int, *, backlog: bool, unmatched: int, listened: int = 0
     ) -> None:
+        self.alarm_list.end_shelving(wall)
         was_after_log = self.position.after_log
         clock = -1 if self.engine.clock is None else self.engine.clock
         feed = Feed.of(readings, wall, backlog, unmatched, clock, listened)

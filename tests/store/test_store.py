@@ -214,3 +214,18 @@ def test_an_analysis_of_the_store_leaves_out_what_an_operator_took_out_of_servic
         ventwatch("analyze", tmp_path / "data", "--site", tmp_path / "site.toml", "--json").stdout
     )
     assert status["assets"]["gas"]["counts"] == live == [[7, 0, 0], [0, 0, 0], [0, 0, 0]]
+
+
+def test_shelving_that_ran_out_during_a_stop_does_not_silence_the_backlog(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        durable = DurableEngine(SITE, store, at("08:00"))
+        durable.feed(
+            readings(SITE, ("gas", "08:00", 3), ("gas", "08:01", 0), ("gas", "08:03", 0)),
+            at("08:03"),
+            backlog=False,
+            unmatched=0,
+        )
+        durable.alarm_list.shelve(("gas", "fault"), at("08:03"), 60 * SECOND, "", "")
+        backlog = readings(SITE, ("gas", "08:06", 3), ("gas", "08:07", 0), ("gas", "08:09", 0))
+        durable.feed(backlog, at("08:09"), backlog=True, unmatched=0)
+    assert [alarm.stage for alarm in durable.alarm_list.alarms() if alarm.kind == "fault"] == ["returned"]

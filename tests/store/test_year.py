@@ -41,6 +41,7 @@ def live_a_year(folder):
             durable.commit(now, checkpoint=day % 5 == 0)  # by itself, it would go by this machine's speed
             store.prune(site, now, now)
             if day in (90, 365):
+                sys._clear_type_cache()  # Python keeps up to 4,096 names of attributes that it looked up
                 gc.collect()
                 arrays = sum(array.nbytes for array in durable.engine.save().values())
                 costs[day] = np.array([sys.getallocatedblocks(), arrays, store.path.stat().st_size])

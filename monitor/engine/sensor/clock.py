@@ -8,6 +8,7 @@ from math import isnan
 from monitor.compiling.loops import compiled
 from monitor.compiling.records import Rows
 from monitor.engine.sensor.conditions import limits_met, would_end_a_fault
+from monitor.engine.sensor.flags import MAY_HAVE_MISSED
 from monitor.engine.sensor.recent import extend_span, is_remembered, limits_on_record, put_on_record, remember
 from monitor.engine.sensor.state import (
     ANNOUNCE,
@@ -363,7 +364,8 @@ def _take_seed(
     """Rule 9: a retained value of unknown age counts if the sensor has no state, or if it is a new hazard."""
     is_hazard = _is_another_hazard(clock, hold, reading)
     is_news = is_hazard and reading.fingerprint != clock.retained and reading.fingerprint != clock.last_hazard
-    if is_news and not _may_seed(clock) and would_end_a_fault(hold, conditions, reading):
+    may_be_newest = _may_seed(clock) or hold.flags & MAY_HAVE_MISSED
+    if is_news and not may_be_newest and would_end_a_fault(hold, conditions, reading):
         present.late += 1
         _announce(present, reading, limits_met(hold, conditions, reading, 0))
     elif is_news or _may_seed(clock):
