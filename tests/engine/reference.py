@@ -279,6 +279,7 @@ class BadClock:
         self.in_order = []  # stamp and state of the readings that were not history; None where a run breaks
         self.history = []  # the same of those that were
         self.history_heard = None
+        self.backlog_ends = []  # stamps of readings in order: history past one of them is another backlog
 
     @property
     def shown(self):
@@ -328,11 +329,15 @@ class BadClock:
         self.newest, self.reached, self.older = (stamp, value), reached, []
         self.ahead = stamp if is_future else None
         self.in_order.append(None if is_future else (stamp, self.state))
+        if self.history and not is_future and stamp > self.history[-1][0]:
+            self.backlog_ends.append(stamp)
 
     def take_history(self, now, stamp, value):
         state = self.state_of(value)
-        if self.history and now - self.history_heard > 60:
+        is_next = self.history and self.history[-1][0] <= stamp <= min(self.backlog_ends, default=math.inf)
+        if not is_next or now - self.history_heard > 60:
             self.history.append(None)
+            self.backlog_ends = [self.reached] if self.reached > stamp else []
         self.history_heard = now
         self.history.append((stamp, NORMAL))  # which carries the last hazard on to here
         is_news = state > max(self.on_record(stamp), self.state)

@@ -121,6 +121,17 @@ def test_a_backlog_between_live_readings_raises_its_hazard_once():
     assert recording.state("gas") == State.UNKNOWN  # its clock may have stepped back
 
 
+@pytest.mark.parametrize("is_retained", [False, True])
+def test_a_second_backlog_is_not_taken_for_the_rest_of_the_first(is_retained):
+    recording = watch(sensor(), table("[alarms]", {"clear_after": "0s"}))
+    if is_retained:
+        recording.read(("gas", "07:00", 3), origin=Origin.RETAINED, wall="08:00:01")
+    else:
+        live(recording, ("08:00", "08:00", 0), ("08:00:01", "07:59", 3))
+    live(recording, ("08:00:05", "08:00:05", 0), ("08:00:30", "08:00:30", 0), ("08:00:31", "08:00:20", 3))
+    assert recording.state("gas") == State.FAULT
+
+
 @pytest.mark.parametrize(("closes", "state"), [("07:00:20", State.NORMAL), ("07:06", State.FAULT)])
 def test_a_door_in_an_older_backlog_keeps_its_durations(closes, state):
     rows = [("08:00", "08:00", 0), ("08:00:01", "07:00", 1), ("08:00:01", closes, 0)]

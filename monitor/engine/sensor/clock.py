@@ -195,7 +195,9 @@ def _take_history(
 ) -> None:
     """Rule 8: old news is never good news. A hazard in it that is not on record takes effect now."""
     reading.is_history = True
-    continues = clock.older_stamp <= reading.stamp and present.listened - clock.older_heard <= _SAME_BACKLOG
+    continues = _continues_backlog(present, clock, reading)
+    if not continues:
+        clock.older_until = clock.reached if clock.reached > reading.stamp else NEVER
     if not (continues and clock.older_limits):
         clock.older_since = reading.stamp
         clock.older_span = UNSET
@@ -230,6 +232,12 @@ def _take_history(
         reading.expires = (
             min(present.clock + clock.stale_after, NEVER) if clock.holds_history else clock.expires
         )
+
+
+@compiled
+def _continues_backlog(present: Present, clock: Clock, reading: Reading) -> bool:
+    is_next = clock.older_stamp <= reading.stamp <= clock.older_until
+    return is_next and present.listened - clock.older_heard <= _SAME_BACKLOG
 
 
 @compiled
@@ -290,6 +298,8 @@ def _take_in_order(present: Present, clock: Clock, spans: Rows[Span], hold: Hold
     else:
         _apply_late(present, clock, hold, reading)
     clock.future_stamp = UNSET
+    if reading.stamp > clock.older_stamp:
+        clock.older_until = min(clock.older_until, reading.stamp)
     span = extend_span(clock, spans, clock.newest_span, reading.stamp)
     clock.newest_span = put_on_record(clock, spans, span, reading.stamp, reading.limits)
     _note_newest(clock, reading, reading.stamp, reached)

@@ -102,6 +102,7 @@ class Clock(Record):
     older_stamp: int = UNSET
     older_fingerprint: int = 0
     older_heard: int = 0  # in listening time
+    older_until: int = UNSET  # the stamp of a reading in order that follows it, and so ends that backlog
     older_limits: int = 0
     older_since: int = 0  # the stamp from which history has met those limits
     holds_history: bool = False  # one has taken effect since the newest reading
