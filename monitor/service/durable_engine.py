@@ -1,6 +1,7 @@
 """Runs the engine and the alarm list, and commits each input with its results in one transaction."""
 
 import logging
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import cast
@@ -13,7 +14,7 @@ from monitor.alarms.records import JournalEntry
 from monitor.engine.engine import Engine
 from monitor.engine.memory import Saved
 from monitor.engine.migration import plan_migration
-from monitor.engine.results import AlarmEvents, AlarmKind, ClosedSteps, Outcome
+from monitor.engine.results import AlarmEvents, ClosedSteps, Outcome
 from monitor.engine.sensor.state import NO_WALL
 from monitor.export.notices import outbox_items
 from monitor.export.points import Points
@@ -226,12 +227,11 @@ class DurableEngine:
             self._do(Advance(self.live_engine.clock + 1, wall, self.live_engine.listened))
         self._note_reported(self.live_engine)
         self.fallback_engine = None
-        engine = self.engine
-        active = {alarm.key for alarm in self.alarm_list.alarms() if alarm.is_active}
-        for events in (
-            self._reported.take_untold(engine.standing_alarms(), engine.clock or 0) if self._reported else ()
-        ):
-            if (engine.site.assets[events.asset[0]].id, str(AlarmKind(events.kind[0]))) not in active:
+        if self._reported:
+            engine = self.engine
+            alarms = [alarm for alarm in self.alarm_list.alarms() if alarm.is_active]
+            active = {alarm.key: math.nan if alarm.value is None else alarm.value for alarm in alarms}
+            for events in self._reported.take_untold(engine.standing_alarms(), active, engine.clock or 0):
                 self._report(events)
 
     def _note_reported(self, fallback_engine: Engine) -> None:
