@@ -120,6 +120,15 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
+def serving(server):
+    threading.Thread(target=server.serve_forever, args=[0.005], daemon=True).start()
+    try:
+        yield
+    finally:
+        server.shutdown()
+
+
+@contextmanager
 def answering(answer=lambda body: Reply(), tls=None):
     """`answer` makes the `Reply` to each body, and may be replaced while the server runs."""
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
@@ -127,8 +136,5 @@ def answering(answer=lambda body: Reply(), tls=None):
             server.socket = tls.wrap_socket(server.socket, server_side=True)
         server.answer, server.requests, server.taken = answer, [], []
         server.url = f"http{'s' * bool(tls)}://127.0.0.1:{server.server_port}"
-        threading.Thread(target=server.serve_forever, args=[0.005], daemon=True).start()
-        try:
+        with serving(server):
             yield server
-        finally:
-            server.shutdown()

@@ -23,7 +23,7 @@ from rules.errors import InputError
 from rules.notify import Notify
 from rules.settings import InfluxDb, Mqtt, Pushgateway
 from rules.times import SECOND
-from tests.export.stand_ins import MemoryOutbox, Reply, answering
+from tests.export.stand_ins import MemoryOutbox, Reply, answering, serving
 from tests.servers import wait_until
 
 MESSAGE = b'{"title": "Methane", "text": "1.6 %"}'
@@ -53,11 +53,8 @@ def trickling(begin, *, tls=None, speaks_first=False):
         server.daemon_threads = True
         server.cut_off = threading.Event()
         server.address = f"127.0.0.1:{server.server_address[1]}"
-        threading.Thread(target=server.serve_forever, args=[0.005], daemon=True).start()
-        try:
+        with serving(server):
             yield server
-        finally:
-            server.shutdown()
 
 
 def request_from(client):
